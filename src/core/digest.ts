@@ -1,0 +1,51 @@
+import { hmacSha256, sha256 } from '#hash'
+import { checkBinding } from './binding.js'
+import { MAX_CONTEXT_ID_LENGTH, MAX_NONCE_LENGTH, MAX_PAYLOAD_SIZE, MIN_NONCE_HEX_CHARS } from './constants.js'
+import { invalid, notCanonical, tooLarge } from './errors.js'
+import { exceedsBytes, isWellFormed } from './text.js'
+
+const HEX = /^[0-9a-fA-F]+$/
+const CONTEXT_ID = /^[\w.-]+$/
+
+export function isDigest (value: unknown): value is string {
+  return typeof value === 'string' && value.length === 64 && HEX.test(value)
+}
+
+export function isContextId (value: unknown): value is string {
+  return typeof value === 'string' && value.length <= MAX_CONTEXT_ID_LENGTH && CONTEXT_ID.test(value)
+}
+
+/**
+ * SHA-256, in hex, of a body that is canonical already, or of exact bytes.
+ *
+ * @example hashBody(canonicalizeJson('{ "amount": 5 }'))
+ */
+export function hashBody (body: string | Uint8Array): string {
+  if (typeof body === 'string' ? exceedsBytes(body, MAX_PAYLOAD_SIZE) : body.length > MAX_PAYLOAD_SIZE) throw tooLarge()
+  if (typeof body === 'string' && !isWellFormed(body)) throw notCanonical('The text holds a lone surrogate.')
+  return sha256(body)
+}
+
+/**
+ * The chain hash by which the next step of a flow names this proof: SHA-256 of its lower-case hex text.
+ *
+ * @example headers['x-ash-chain-hash'] = hashProof(previousProof)
+ */
+export function hashProof (proof: string): string {
+  if (typeof proof !== 'string' || proof === '') throw invalid('The proof is empty.')
+  return sha256(isDigest(proof) ? proof.toLowerCase() : proof)
+}
+
+/**
+ * The key for one context's proof. The nonce is used as lower-case text, not decoded from hex.
+ *
+ * @example deriveClientSecret(context.nonce, context.context_id, context.binding)
+ */
+export function deriveClientSecret (nonce: string, contextId: string, binding: string): string {
+  if (typeof nonce !== 'string' || nonce.length < MIN_NONCE_HEX_CHARS || nonce.length > MAX_NONCE_LENGTH || !HEX.test(nonce)) {
+    throw invalid('The nonce must be 32 to 512 hex digits.')
+  }
+  if (!isContextId(contextId)) throw invalid('The context id must be 1 to 256 ASCII letters, digits, "_", "-" or ".".')
+  checkBinding(binding)
+  return hmacSha256(nonce.toLowerCase(), `${contextId}|${binding}`)
+}

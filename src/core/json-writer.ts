@@ -1,0 +1,137 @@
+import { MAX_PAYLOAD_SIZE, MAX_RECURSION_DEPTH } from './constants.js'
+import { notCanonical, tooLarge } from './errors.js'
+import { shapeOf } from './json-shape.js'
+import { nfc } from './nfc.js'
+
+const QUOTE = 0x22
+const COMMA = 0x2c
+const BACKSLASH = 0x5c
+
+/** An object as a JSON or form parser makes it: no array, date, buffer or stream. */
+export function isPlainObject (value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false
+  const prototype: unknown = Object.getPrototypeOf(value)
+  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null
+}
+
+/**
+ * Writes RFC 8785 JSON, with ASH's NFC rule, straight to UTF-8. The hash wants bytes, and
+ * joining strings first would cost more than all the rest.
+ */
+export class JsonWriter {
+  bytes = new Uint8Array(4096)
+  length = 0
+  /** Whether the output merged spellings that a handler can tell apart: text not in NFC, or `-0`. */
+  merged = false
+
+  value (value: unknown, depth: number): void {
+    if (depth >= MAX_RECURSION_DEPTH) throw notCanonical('The JSON is nested more than 64 levels deep.')
+
+    if (typeof value === 'string') this.string(value)
+    else if (typeof value === 'number') this.number(value)
+    else if (typeof value === 'boolean') this.ascii(value ? 'true' : 'false')
+    else if (value === null) this.ascii('null')
+    else if (Array.isArray(value)) this.array(value, depth + 1)
+    else if (isPlainObject(value)) this.object(value, depth + 1)
+    else if (typeof value === 'bigint') this.ascii(value.toString())
+    else throw notCanonical('The value holds something that is not JSON, such as undefined, a function or a Date.')
+  }
+
+  private array (items: unknown[], depth: number): void {
+    this.byte(0x5b)
+    for (let i = 0; i < items.length; i++) {
+      if (i > 0) this.byte(COMMA)
+      this.value(items[i], depth)
+    }
+    this.byte(0x5d)
+  }
+
+  private object (object: Record<string, unknown>, depth: number): void {
+    const { sorted, names } = shapeOf(Object.keys(object))
+    if (names !== sorted) this.merged = true
+
+    this.byte(0x7b)
+    for (let i = 0; i < sorted.length; i++) {
+      if (i > 0) this.byte(COMMA)
+      this.string(names[i])
+      this.byte(0x3a)
+      this.value(object[sorted[i]], depth)
+    }
+    this.byte(0x7d)
+  }
+
+  private number (number: number): void {
+    if (!Number.isFinite(number)) throw notCanonical('A number is NaN, infinite or too large for a double.')
+    if (Object.is(number, -0)) this.merged = true
+    // RFC 8785 defines its number format as ECMAScript's.
+    this.ascii(String(number))
+  }
+
+  /** One scan copies plain ASCII, which needs neither NFC nor escapes. */
+  private string (text: string): void {
+    const bytes = this.reserve(text.length + 2)
+    let at = this.length
+    bytes[at++] = QUOTE
+    for (let i = 0; i < text.length; i++) {
+      const code = text.charCodeAt(i)
+      if (code < 0x20 || code > 0x7f || code === QUOTE || code === BACKSLASH) return this.anyString(text)
+      bytes[at++] = code
+    }
+    bytes[at++] = QUOTE
+    this.length = at
+  }
+
+  private anyString (original: string): void {
+    const text = nfc(original)
+    if (text !== original) this.merged = true
+
+    // RFC 8785 defines its escapes as those of JSON.stringify.
+    const quoted = JSON.stringify(text)
+    const bytes = this.reserve(quoted.length * 3)
+    let at = this.length
+    for (let i = 0; i < quoted.length; i++) {
+      const code = quoted.codePointAt(i)!
+      if (code < 0x80) {
+        bytes[at++] = code
+        continue
+      }
+      if (code < 0x800) {
+        bytes[at++] = 0xc0 | code >> 6
+      } else {
+        if (code < 0x10000) {
+          bytes[at++] = 0xe0 | code >> 12
+        } else {
+          bytes[at++] = 0xf0 | code >> 18
+          bytes[at++] = 0x80 | code >> 12 & 0x3f
+          i++
+        }
+        bytes[at++] = 0x80 | code >> 6 & 0x3f
+      }
+      bytes[at++] = 0x80 | code & 0x3f
+    }
+    this.length = at
+  }
+
+  private ascii (text: string): void {
+    const bytes = this.reserve(text.length)
+    let at = this.length
+    for (let i = 0; i < text.length; i++) bytes[at++] = text.charCodeAt(i)
+    this.length = at
+  }
+
+  private byte (byte: number): void {
+    this.reserve(1)[this.length++] = byte
+  }
+
+  private reserve (count: number): Uint8Array {
+    if (this.length + count > this.bytes.length) this.grow(count)
+    return this.bytes
+  }
+
+  private grow (count: number): void {
+    if (this.length > MAX_PAYLOAD_SIZE) throw tooLarge()
+    const grown = new Uint8Array(Math.max(this.length + count, this.bytes.length * 2))
+    grown.set(this.bytes.subarray(0, this.length))
+    this.bytes = grown
+  }
+}

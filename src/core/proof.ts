@@ -1,0 +1,122 @@
+import { checkBinding } from './binding.js'
+import { timingSafeEqual } from './compare.js'
+import { deriveClientSecret, hashProof, isDigest } from './digest.js'
+import { AshError, invalid } from './errors.js'
+import { extractScopedFields } from './extract.js'
+import { checkValue, hashValue, parseJson } from './json.js'
+import { computeProof, type Covered, type Spelling } from './message.js'
+import { hashScope } from './scope.js'
+import { validateTimestampFormat } from './timestamp.js'
+
+export interface ScopedProof {
+  proof: string
+  /** `''` when there is no scope. */
+  scopeHash: string
+  /** `''` when there is no previous proof. */
+  chainHash: string
+}
+
+/**
+ * The proof of a whole body.
+ *
+ * @example buildProof(secret, '1700000000', 'POST|/pay|', hashBody(canonicalizeJson(text)))
+ */
+export function buildProof (clientSecret: string, timestamp: string, binding: string, bodyHash: string): string {
+  return sign(clientSecret, cover(timestamp, binding, bodyHash, '', ''), 'short')
+}
+
+/**
+ * The proof of the scoped fields of JSON text. Empty text counts as `{}`.
+ *
+ * @example buildProofScoped(secret, '1700000000', 'POST|/pay|', '{"amount":5,"note":"hi"}', ['amount'])
+ */
+export function buildProofScoped (
+  clientSecret: string, timestamp: string, binding: string, payload: string, scope: readonly string[]
+): ScopedProof {
+  const covered = cover(timestamp, binding, hashPayload(payload, scope), hashScope(scope), '')
+  // With no scope there is no fourth field, and an empty one would give a proof that no server takes.
+  return { proof: sign(clientSecret, covered, 'short'), scopeHash: covered.scopeHash, chainHash: '' }
+}
+
+/**
+ * The five-field proof of JSON text, with an optional scope and an optional previous step.
+ *
+ * @example buildProofUnified(secret, '1700000000', 'POST|/pay|', '{"amount":5}', [], previousProof)
+ */
+export function buildProofUnified (
+  clientSecret: string, timestamp: string, binding: string, payload: string,
+  scope: readonly string[] = [], previousProof?: string | null
+): ScopedProof {
+  const covered = cover(timestamp, binding, hashPayload(payload, scope), hashScope(scope), chainHashOf(previousProof))
+  return { proof: sign(clientSecret, covered, 'full'), scopeHash: covered.scopeHash, chainHash: covered.chainHash }
+}
+
+/**
+ * Whether a whole-body proof is right. Freshness and single use are the caller's to check.
+ *
+ * @example verifyProof(nonce, contextId, binding, timestamp, bodyHash, proof)
+ */
+export function verifyProof (
+  nonce: string, contextId: string, binding: string, timestamp: string, bodyHash: string, proof: string
+): boolean {
+  return verify(nonce, contextId, cover(timestamp, binding, bodyHash, '', ''), ['short'], proof)
+}
+
+/**
+ * Whether a scoped proof is right. `bodyHash` is the hash of the scoped fields alone.
+ *
+ * @example verifyProofScoped(nonce, contextId, binding, timestamp, bodyHash, scopeHash, ['amount'], proof)
+ */
+export function verifyProofScoped (
+  nonce: string, contextId: string, binding: string, timestamp: string, bodyHash: string,
+  scopeHash: string, scope: readonly string[], proof: string
+): boolean {
+  const covered = cover(timestamp, binding, bodyHash, hashScope(scope), '')
+  return namesMatch(covered, scopeHash, '') && verify(nonce, contextId, covered, ['short'], proof)
+}
+
+/**
+ * Whether a unified proof is right, with all five fields or with the empty ones left out.
+ *
+ * @example verifyProofUnified(nonce, contextId, binding, timestamp, bodyHash, '', [], chainHash, previousProof, proof)
+ */
+export function verifyProofUnified (
+  nonce: string, contextId: string, binding: string, timestamp: string, bodyHash: string,
+  scopeHash: string, scope: readonly string[], chainHash: string, previousProof: string | null | undefined, proof: string
+): boolean {
+  const covered = cover(timestamp, binding, bodyHash, hashScope(scope), chainHashOf(previousProof))
+  return namesMatch(covered, scopeHash, chainHash) && verify(nonce, contextId, covered, ['full', 'short'], proof)
+}
+
+function hashPayload (payload: string, scope: readonly string[]): string {
+  const value = typeof payload === 'string' && payload.trim() === '' ? {} : parseJson(payload)
+  if (scope.length > 0) checkValue(value)
+  return hashValue(extractScopedFields(value, scope)).hash
+}
+
+function chainHashOf (previousProof: string | null | undefined): string {
+  return previousProof ? hashProof(previousProof) : ''
+}
+
+function cover (timestamp: string, binding: string, bodyHash: string, scopeHash: string, chainHash: string): Covered {
+  validateTimestampFormat(timestamp)
+  checkBinding(binding)
+  if (!isDigest(bodyHash)) throw invalid('The body hash must be 64 hex digits.')
+  return { timestamp, binding, bodyHash: bodyHash.toLowerCase(), scopeHash, chainHash }
+}
+
+function sign (secret: string, covered: Covered, spelling: Spelling): string {
+  if (typeof secret !== 'string' || secret === '') throw invalid('The client secret is empty.')
+  return computeProof(secret, covered, spelling)
+}
+
+function namesMatch (covered: Covered, scopeHash: string, chainHash: string): boolean {
+  if (covered.scopeHash === '' && scopeHash !== '') throw new AshError('ASH_SCOPE_MISMATCH', 'There is a scope hash but no scope.')
+  if (covered.chainHash === '' && chainHash !== '') throw new AshError('ASH_CHAIN_BROKEN', 'There is a chain hash but no previous proof.')
+  return timingSafeEqual(covered.scopeHash, scopeHash.toLowerCase()) && timingSafeEqual(covered.chainHash, chainHash.toLowerCase())
+}
+
+function verify (nonce: string, contextId: string, covered: Covered, spellings: Spelling[], proof: string): boolean {
+  const secret = deriveClientSecret(nonce, contextId, covered.binding)
+  return isDigest(proof) && spellings.some(spelling => timingSafeEqual(sign(secret, covered, spelling), proof.toLowerCase()))
+}

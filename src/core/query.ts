@@ -1,0 +1,50 @@
+import { MAX_PAYLOAD_SIZE, MAX_QUERY_PARAMS } from './constants.js'
+import { notCanonical, tooLarge } from './errors.js'
+import { nfc } from './nfc.js'
+import { compareUtf8, exceedsBytes, percentDecode } from './text.js'
+
+export type Pair = [key: string, value: string]
+
+/** The decoded pairs of a query or form, in the order sent. A `+` stays a plus. */
+export function parsePairs (text: string): Pair[] {
+  const pairs: Pair[] = []
+  for (const [part] of text.matchAll(/[^&]+/g)) {
+    if (pairs.length === MAX_QUERY_PARAMS) throw notCanonical('A query or form has more than 1,024 parameters.')
+    const equals = part.indexOf('=')
+    const key = percentDecode(equals === -1 ? part : part.slice(0, equals))
+    const value = equals === -1 ? '' : percentDecode(part.slice(equals + 1))
+    if (key === undefined || value === undefined) {
+      throw notCanonical('A query or form has a bad % escape, or text that is not UTF-8.')
+    }
+    pairs.push([key, value])
+  }
+  return pairs
+}
+
+/** Leaves only RFC 3986's unreserved characters unescaped. */
+function encode (text: string): string {
+  return encodeURIComponent(text).replace(/[!'()*]/g, char => '%' + char.charCodeAt(0).toString(16).toUpperCase())
+}
+
+/**
+ * A query string with its pairs decoded, put in NFC, sorted and escaped again.
+ *
+ * @example canonicalizeQuery('?z=a+b&a=%2f') // 'a=%2F&z=a%2Bb'
+ */
+export function canonicalizeQuery (query: string): string {
+  if (exceedsBytes(query, MAX_PAYLOAD_SIZE)) throw tooLarge()
+  return parsePairs(query.slice(query.startsWith('?') ? 1 : 0).split('#', 1)[0])
+    .map(([key, value]): Pair => [nfc(key), nfc(value)])
+    .sort((a, b) => compareUtf8(a[0], b[0]) || compareUtf8(a[1], b[1]))
+    .map(([key, value]) => `${encode(key)}=${encode(value)}`)
+    .join('&')
+}
+
+/**
+ * The canonical text of an `application/x-www-form-urlencoded` body. ASH gives it the rules of a query.
+ *
+ * @example canonicalizeForm('b=2&a') // 'a=&b=2'
+ */
+export function canonicalizeForm (form: string): string {
+  return canonicalizeQuery(form)
+}

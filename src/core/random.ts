@@ -1,0 +1,42 @@
+import { MAX_NONCE_LENGTH, MIN_NONCE_BYTES } from './constants.js'
+import { invalid } from './errors.js'
+
+const HEX_DIGITS = '0123456789abcdef'
+// Drawn in blocks: a call to the generator costs far more than the bytes of one nonce.
+const pool = new Uint8Array(4096)
+let used = pool.length
+
+export function randomHex (bytes: number): string {
+  if (used + bytes > pool.length) {
+    crypto.getRandomValues(pool)
+    used = 0
+  }
+  const digits = new Array<number>(2 * bytes)
+  for (let i = 0; i < bytes; i++, used++) {
+    digits[2 * i] = HEX_DIGITS.charCodeAt(pool[used] >> 4)
+    digits[2 * i + 1] = HEX_DIGITS.charCodeAt(pool[used] & 15)
+    pool[used] = 0
+  }
+  return String.fromCharCode(...digits)
+}
+
+/**
+ * A random nonce of 16 to 256 bytes, in hex.
+ *
+ * @example generateNonce() // 64 hex digits
+ */
+export function generateNonce (bytes = 32): string {
+  if (!Number.isInteger(bytes) || bytes < MIN_NONCE_BYTES || bytes > MAX_NONCE_LENGTH / 2) {
+    throw invalid('A nonce must have 16 to 256 bytes.')
+  }
+  return randomHex(bytes)
+}
+
+/**
+ * A random context id.
+ *
+ * @example generateContextId() // 'ash_' and 32 hex digits
+ */
+export function generateContextId (): string {
+  return 'ash_' + randomHex(16)
+}

@@ -1,0 +1,67 @@
+import assert from 'node:assert/strict'
+import { spawnSync } from 'node:child_process'
+import fc from 'fast-check'
+import t from 'tap'
+import { memoryStore } from 'fastify-ash'
+import { freezeClock, until } from '../support/app.js'
+import { holds } from '../support/property.js'
+
+t.test('when full, drops expired and spent entries and nothing else', async t => {
+  const tick = freezeClock(t)
+  const store = memoryStore({ maxEntries: 3 })
+  store.add('long', 'v', 60_000)
+  store.add('short', 'v', 5000)
+  store.add('used', 'v', 60_000)
+  t.throws(() => store.add('new', 'v', 60_000), { message: /full/, retryAfterSeconds: 5 })
+
+  store.swap('used', 'v', '')
+  tick(5)
+  t.ok(store.add('first', 'v', 60_000))
+  t.equal(store.get('used'), '', 'the expired entry went first')
+  t.ok(store.add('second', 'v', 60_000))
+  t.throws(() => store.add('third', 'v', 60_000), /full/)
+  t.strictSame(['long', 'first', 'second', 'used'].map(key => store.get(key)), ['v', 'v', 'v', undefined])
+})
+
+t.test('behaves as a plain map with expiry', t => {
+  const tick = freezeClock(t)
+  const step = fc.tuple(fc.constantFrom('add', 'add', 'swap', 'tick'), fc.nat(30), fc.integer({ min: 1, max: 40 }))
+  return holds(t, 200, fc.array(step, { maxLength: 200, size: 'max' }), steps => {
+    const store = memoryStore({ maxEntries: 12 })
+    const live = new Map()
+    for (const [operation, id, number] of steps) {
+      const key = `${operation === 'add' ? id : [...live.keys()][id % live.size]}`
+      if (operation === 'tick') tick(1)
+      for (const [each, expiry] of live) if (expiry <= Date.now()) live.delete(each)
+
+      if (operation === 'swap') assert.equal(store.swap(key, 'v', ''), live.delete(key))
+      else if (operation === 'add' && store.get(key) !== undefined) assert.equal(store.add(key, 'v', 1000), false)
+      else if (operation === 'add' && live.size === 12) assert.throws(() => store.add(key, 'v', 1000), /full/)
+      else if (operation === 'add') assert.ok(store.add(key, 'v', number * 1000) && live.set(key, Date.now() + number * 1000))
+      for (let each = 0; each <= 30; each++) assert.equal(store.get(`${each}`) === 'v', live.has(`${each}`))
+    }
+  })
+})
+
+t.test('frees expired entries unasked, with one timer that then stops', async t => {
+  const tick = freezeClock(t)
+  const store = memoryStore()
+  for (let i = 0; i < 2500; i++) store.add(`key${i}`, 'v', 1000)
+  store.add('later', 'v', 5000)
+  tick(1)
+  await until(() => store.size === 1)
+  tick(5)
+  await until(() => store.size === 0)
+  t.equal(store.timer, undefined)
+})
+
+t.test('does not keep the process alive', async t => {
+  const script = "import { memoryStore } from 'fastify-ash'; memoryStore().add('k', 'v', 3_600_000)"
+  t.equal(spawnSync(process.execPath, ['--input-type=module', '-e', script], { timeout: 60_000 }).status, 0)
+})
+
+t.test('names a bad option', async t => {
+  t.throws(() => memoryStore({ maxEntries: 0 }), /"maxEntries" must be/)
+  t.throws(() => memoryStore({ max: 1 }), /unknown option "max"; did you mean maxEntries/)
+  t.throws(() => memoryStore(5), /must be an object/)
+})

@@ -86,8 +86,9 @@ function checkText (request: FastifyRequest, bytes: Buffer): void {
   if (problem !== undefined) throw notCanonical(problem)
 }
 
-function wasDecodedLossily ({ body }: FastifyRequest): boolean {
-  return typeof body === 'string' ? body.includes('\ufffd') : Array.isArray(body) || isPlainObject(body)
+/** Whether a parser took bytes that are not UTF-8 for text. What a parser of some binary format makes is its own affair. */
+function wasDecodedLossily ({ body, headers }: FastifyRequest): boolean {
+  return typeof body === 'string' ? body.includes('\ufffd') : !Buffer.isBuffer(body) && formatOf(String(headers['content-type'])) !== 'other'
 }
 
 /** Refuses each spelling that ASH's canonical form and a form parser read differently. */

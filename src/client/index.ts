@@ -1,0 +1,6 @@
+export { AshError } from '../core/errors.js'
+export type { AshContext } from '../core/wire.js'
+export type { AshRequestInit } from './call.js'
+export { createClient, type AshClient, type AshFetch, type AshFlow, type ClientOptions } from './client.js'
+export { AshContextError } from './contexts.js'
+export { signRequest, type SignedRequest, type SignOptions } from './sign.js'

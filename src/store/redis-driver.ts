@@ -1,5 +1,3 @@
-import { StoreError } from './errors.js'
-
 /**
  * A client of ioredis (single, Sentinel or Cluster), iovalkey or node-redis. Typed by shape, so that
  * none of those packages has to be installed.
@@ -34,7 +32,6 @@ interface IoPipeline extends IoCommands<IoPipeline> {
 }
 
 interface IoClient extends IoCommands<Promise<unknown>> {
-  stream?: unknown
   pipeline (): IoPipeline
   info (section: string): Promise<unknown>
   nodes?: (role: string) => IoClient[]
@@ -67,21 +64,19 @@ export function driverFor (client: RedisClient): Driver {
 }
 
 function ioredisDriver (client: IoClient): Driver {
-  const send = <Result>(target: IoCommands<Result>, write: Write, ...callback: Array<() => void>): Result =>
+  const send = <Result>(target: IoCommands<Result>, write: Write): Result =>
     write.kind === 'add'
-      ? target.set(write.key, write.value, 'PX', write.ttlMs, 'NX', ...callback)
-      : target.eval(write.script, 1, write.key, ...write.args, ...callback)
+      ? target.set(write.key, write.value, 'PX', write.ttlMs, 'NX')
+      : target.eval(write.script, 1, write.key, ...write.args)
 
   return {
     write: write => send(client, write),
     async writeAndWait (write, replicas, timeoutMs) {
-      let writtenOn: unknown
-      const results = await send(client.pipeline(), write, () => { writtenOn = client.stream }).wait(replicas, timeoutMs).exec()
+      // ioredis would resend a lone WAIT on a new connection, where it proves nothing. In a pipeline, it fails instead.
+      const results = await send(client.pipeline(), write).wait(replicas, timeoutMs).exec()
       for (const [error] of results) {
         if (error !== null) throw error
       }
-      // ioredis resends an unanswered WAIT after reconnecting, where it says nothing about our write.
-      if (writtenOn !== client.stream) throw new StoreError('The connection to Redis dropped before replicas confirmed a write.')
       return results.map(([, reply]) => reply)
     },
     memoryInfo: () => Promise.all((client.nodes?.('master') ?? [client]).map(node => node.info('memory')))

@@ -1,0 +1,71 @@
+import { Cluster } from 'ioredis'
+import Valkey from 'iovalkey'
+import { createClient, createCluster, RESP_TYPES } from 'redis'
+import t from 'tap'
+import { memoryStore, redisStore } from 'fastify-ash'
+import { storeContract } from 'fastify-ash/testing'
+import { build, call, guarded } from '../support/app.js'
+import { noRedis } from '../support/needs.js'
+import { HOST, ioredis, startCluster, startRedis, startReplica } from '../support/redis.js'
+
+const meetsContract = (t, store) => Promise.all(storeContract(() => store).map(({ name, run }) => t.resolves(run(), name)))
+
+async function nodeRedis (t, client) {
+  await client.on('error', () => {}).connect()
+  t.teardown(() => client.destroy())
+  return client
+}
+
+t.test('the memory store meets the contract', t => meetsContract(t, memoryStore()))
+
+t.test('the contract catches a store that is not atomic, or that forgets to expire', async t => {
+  const map = new Map()
+  const careless = {
+    get: async key => map.get(key),
+    add: async (key, value) => await careless.get(key) === undefined && Boolean(map.set(key, value)),
+    swap: async (key, expected, next) => await careless.get(key) === expected && Boolean(map.set(key, next))
+  }
+  const failures = await Promise.all(storeContract(() => careless).map(({ name, run }) => run().then(() => [], () => [name])))
+  t.match(failures.flat(), [/concurrent adds/, /concurrent swaps/, /expires/])
+})
+
+t.test('each client meets the contract, with and without replicas', { skip: noRedis }, async t => {
+  const primary = await startRedis(t)
+  await startReplica(t, primary)
+  const { port, url, admin } = primary
+  const clients = [
+    ioredis(t, { port, keyPrefix: 'app:' }),
+    ioredis(t, { port, keyPrefix: 'app:', enableAutoPipelining: true, stringNumbers: true }),
+    ioredis(t, { port, keyPrefix: 'app:' }, Valkey),
+    await nodeRedis(t, createClient({ url, keyPrefix: 'app:' })),
+    (await nodeRedis(t, createClient({ url, keyPrefix: 'app:' }))).withTypeMapping({ [RESP_TYPES.BLOB_STRING]: Buffer })
+  ]
+  for (const client of clients) {
+    await Promise.all([0, 1].map(waitForReplicas => meetsContract(t, redisStore(client, { waitForReplicas, timeoutMs: 10_000 }))))
+  }
+  await build(t, { store: redisStore(clients[3]) }).then(app => app.ready())
+
+  const keys = await admin.keys('*')
+  t.ok(keys.length > 100 && keys.every(key => key.startsWith('app:ash:v1:')), "every key has the client's prefix and the format version")
+  t.notOk((await Promise.all(keys.map(key => admin.pttl(key)))).includes(-1), 'every key expires')
+})
+
+t.test('a three-node Cluster serves the contract, batches and flows', { skip: noRedis }, async t => {
+  const nodes = await startCluster(t)
+  await nodes[2].admin.config('SET', 'maxmemory-policy', 'allkeys-lru')
+  const io = ioredis(t, {}, Cluster, [{ host: HOST, port: nodes[0].port }])
+  await io.ping()
+  for (const client of [io, await nodeRedis(t, createCluster({ rootNodes: [{ url: nodes[0].url }] }))]) {
+    await meetsContract(t, redisStore(client, { timeoutMs: 10_000 }))
+    const app = await build(t, { store: redisStore(client) })
+    app.post('/cart', guarded({ chain: 'start' }), app.echo).post('/pay', guarded({ chain: true }), app.echo)
+    t.equal((await app.inject({ method: 'POST', url: '/ash/context', payload: Array(32).fill({ method: 'POST', path: '/pay' }) })).json().length, 32)
+    t.equal((await call(app, '/pay', {}, { previous: (await call(app, '/cart', {})).proof })).statusCode, 200)
+    t.equal(app.logs.filter(line => /may evict/.test(line.msg)).length, 1)
+
+    for (const { admin } of nodes) await admin.config('RESETSTAT')
+    await t.rejects(redisStore(client, { waitForReplicas: 1, timeoutMs: 500 }).add(`wait${Math.random()}`, 'v', 1000), /Too few/)
+    const stats = await Promise.all(nodes.map(({ admin }) => admin.info('commandstats')))
+    t.equal(stats.filter(info => info.includes('cmdstat_set:') && info.includes('cmdstat_wait:')).length, 1, 'WAIT goes to the node that took the write')
+  }
+})

@@ -1,0 +1,88 @@
+import { canonicalBody, type BodyKind } from '../client/sign.js'
+import { checkBinding, normalizeBinding, splitTarget } from '../core/binding.js'
+import { deriveClientSecret, hashBody, hashProof, isDigest } from '../core/digest.js'
+import { parseJson } from '../core/json.js'
+import type { Covered } from '../core/message.js'
+import { isObject } from '../core/options.js'
+import { hashScope } from '../core/scope.js'
+import { unixSeconds, validateTimestampFormat } from '../core/timestamp.js'
+import type { AshContext } from '../core/wire.js'
+import { decode, readSource, splitFields, UsageError, type Flags } from './input.js'
+
+export interface Key {
+  context: Partial<AshContext>
+  nonce: string | undefined
+  contextId: string | undefined
+  binding: string
+  secret: string
+}
+
+export interface Body {
+  kind: BodyKind
+  /** As given, and in the form that is hashed. Both are `undefined` for no body. */
+  given: string | Buffer | undefined
+  canonical: string | Uint8Array | undefined
+}
+
+export interface Request extends Key {
+  body: Body
+  scope: readonly string[]
+  previousProof: string | undefined
+  covered: Covered
+}
+
+export async function readKey (flags: Flags): Promise<Key> {
+  const file = flags.context === undefined ? {} : parseJson(decode(await readSource(flags.context)))
+  if (!isObject(file)) throw new UsageError('--context must hold one context, as the context route sends it.')
+  const context = file as Partial<AshContext>
+
+  const binding = flags.binding ?? (flags.path === undefined ? context.binding : normalizeBinding(need(flags.method, '--method'), ...splitTarget(flags.path)))
+  checkBinding(need(binding, '--binding, or --method and --path'))
+  const contextId = flags['context-id'] ?? context.context_id
+  // What is on the command line outranks the environment.
+  const nonce = flags.secret === undefined ? flags.nonce ?? context.nonce ?? fromEnvironment('ASH_NONCE') : undefined
+  const secret = nonce === undefined
+    ? digestOf(need(flags.secret ?? fromEnvironment('ASH_CLIENT_SECRET'), '--nonce or --secret (or ASH_NONCE or ASH_CLIENT_SECRET)'), 'The secret')
+    : deriveClientSecret(nonce, need(contextId, '--context-id'), binding!)
+  return { context, nonce, contextId, binding: binding!, secret }
+}
+
+export function readBody (input: Buffer | undefined, flags: Flags, scope: readonly string[], hint?: 'bytes'): Body {
+  if (flags.form === true && flags.bytes === true) throw new UsageError('Give --form or --bytes, not both.')
+  const kind = flags.bytes === true || hint === 'bytes' ? 'bytes' : flags.form === true ? 'form' : 'json'
+  if (kind === 'bytes' && scope.length > 0) throw new UsageError('A scope cannot go with --bytes.')
+  // An editor's last newline is no part of a form.
+  const given = input === undefined || kind === 'bytes' ? input : decode(input).replace(/\r?\n$|\r$/, '')
+  return given === undefined || given.length === 0
+    ? { kind, given: undefined, canonical: undefined }
+    : { kind, given, canonical: canonicalBody(given, kind, scope) }
+}
+
+export async function readRequest (input: Buffer | undefined, flags: Flags, checking: boolean): Promise<Request> {
+  const key = await readKey(flags)
+  const scope = flags.scope === undefined ? key.context.scope ?? [] : splitFields(flags.scope)
+  const scopeHash = hashScope(scope)
+  const body = readBody(input, flags, scope, key.context.body)
+  const previousProof = flags['previous-proof'] === undefined ? undefined : digestOf(flags['previous-proof'], '--previous-proof')
+  const timestamp = need(flags.timestamp ?? (key.context.issued_at ?? (checking ? undefined : unixSeconds()))?.toString(), '--timestamp')
+  // A wrong timestamp is for the verdict to explain, when there is a proof to judge.
+  if (!checking) validateTimestampFormat(timestamp)
+
+  const bodyHash = body.canonical === undefined ? undefined : hashBody(body.canonical)
+  const chainHash = previousProof === undefined ? '' : hashProof(previousProof)
+  return { ...key, body, scope, previousProof, covered: { timestamp, binding: key.binding, bodyHash, scopeHash, chainHash } }
+}
+
+export function fromEnvironment (name: string): string | undefined {
+  return process.env[name]?.trim() || undefined
+}
+
+export function need<T> (value: T | undefined, what: string): T {
+  if (value === undefined) throw new UsageError(`Missing ${what}.`)
+  return value
+}
+
+export function digestOf (value: string, what: string): string {
+  if (!isDigest(value)) throw new UsageError(`${what} must be 64 hex digits.`)
+  return value.toLowerCase()
+}

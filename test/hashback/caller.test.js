@@ -1,0 +1,119 @@
+import t from 'tap'
+import { Agent, fetch } from 'undici'
+import ash from 'fastify-ash'
+import { hashback, hashbackCaller } from 'fastify-ash/hashback'
+import { bare, freezeClock, listen, slowStore, tally } from '../support/app.js'
+import { tls } from '../support/hashback.js'
+import { freePort } from '../support/processes.js'
+
+async function pair (t, { path = '/hashback/', server, caller } = {}) {
+  const port = await freePort()
+  const verifyUrl = `https://127.0.0.1:${port}${path}`
+  const dispatcher = new Agent({ connect: { ca: tls.cert } })
+  t.teardown(() => dispatcher.destroy())
+
+  const sent = []
+  const carol = bare(t, { https: tls })
+  await carol.register(ash, { global: true })
+  await carol.register(hashbackCaller, { verifyUrl, fetch: (url, init) => { sent.push(`${new URL(url).pathname} ${init.headers.authorization?.split(' ')[0] ?? 'none'}`); return fetch(url, { ...init, dispatcher }) }, ...caller })
+  await carol.listen({ host: '127.0.0.1', port })
+
+  const api = bare(t, { https: tls })
+  const state = { tokens: [], down: false }
+  await api.register(hashback, { hosts: ['127.0.0.1'], callers: { carol: verifyUrl }, verify: { ca: tls.cert, pin: true, allowPrivateAddresses: true, timeoutMs: 10_000 }, ...server })
+  api.addHook('onRequest', async (request, reply) => { if (state.down && request.url === '/hashback/token') return reply.code(502).send('<html>') })
+  api.addHook('onSend', async (request, reply, payload) => { if (Buffer.isBuffer(payload)) state.tokens.push(JSON.parse(payload)) })
+  api.all('/me', { config: { hashback: true } }, async request => ({ caller: request.hashback.caller, body: request.body }))
+  api.get('/challenge', (request, reply) => reply.code(401).headers(request.query).send())
+  api.get('/moved', (request, reply) => reply.redirect('/me'))
+  const origin = await listen(api)
+  return { carol, origin, sent, state, call: (path = '/me', init) => carol.hashbackFetch(origin + path, init) }
+}
+
+for (const path of ['/hashback/', '/check?id=']) {
+  t.test(`makes one exchange for many waiting calls, publishing at ${path}`, async t => {
+    const { call, carol, origin, sent, state } = await pair(t, { path })
+    t.strictSame(tally(await Promise.all(Array.from({ length: 10 }, () => call()))), { 200: 10 })
+    t.equal(state.tokens.length, 1)
+    sent.length = 0
+    t.strictSame(await (await carol.hashbackFetch(new Request(`${origin}/me`, { method: 'POST', body: 'hello' }))).json(), { caller: 'carol', body: 'hello' })
+    t.strictSame(sent, ['/me Bearer'])
+    const published = carol.logs.find(line => line.req).req.url
+    for (const url of [published, `${path}other`]) t.equal((await carol.inject(url)).statusCode, 404, 'the hash is withdrawn')
+  })
+}
+
+t.test('renews early, bears a failed renewal, and replaces a revoked token', async t => {
+  const tick = freezeClock(t, Date.now())
+  const { call, state } = await pair(t)
+  await call()
+  tick(2879)
+  await call()
+  t.equal(state.tokens.length, 1)
+  tick(2)
+  state.down = true
+  t.equal((await call()).status, 200)
+  state.down = false
+  await call()
+  t.equal(state.tokens.length, 2)
+
+  t.equal((await call(`/hashback/token?id=${state.tokens[1].Id}`, { method: 'DELETE' })).status, 204)
+  t.equal((await call()).status, 200)
+  tick(3600)
+  state.down = true
+  await t.rejects(call(), { code: 'HASHBACK_EXCHANGE_FAILED', message: /status 502\)/ })
+})
+
+t.test('sends a claim itself where there is no token route', async t => {
+  const { call, sent } = await pair(t, { server: { tokenRoute: false } })
+  t.equal((await (await call('/me', { method: 'POST', body: new Blob(['twice'], { type: 'text/plain' }).stream(), duplex: 'half', headers: { 'content-type': 'text/plain' } })).json()).body, 'twice')
+  t.strictSame(sent, ['/me none', '/me HashBack'])
+})
+
+t.test('follows no challenge to another origin, or from a redirect', async t => {
+  const { call, carol, sent } = await pair(t)
+  const challenges = ['Bearer hashback="https://127.0.0.1:1/token"', 'Bearer hashback=//127.0.0.1:1/token', 'Basic realm="a \\" HashBack b", hashback="/hashback/token"']
+  for (const path of ['/challenge', '/moved', ...challenges.map(value => `/challenge?www-authenticate=${encodeURIComponent(value)}`)]) t.equal((await call(path)).status, 401)
+  t.ok(sent.length === 5 && sent.every(line => line.endsWith('none')))
+  await t.rejects(carol.hashbackFetch('http://127.0.0.1:1/'), /https/)
+})
+
+t.test("reports the server's reason when the exchange fails", async t => {
+  const { call } = await pair(t, { server: { callers: {} } })
+  await t.rejects(call(), { name: 'HashbackError', message: /400, HASHBACK_CALLER_UNKNOWN/ })
+})
+
+t.test('publishes through a hook, and takes a token that says little', async t => {
+  const tick = freezeClock(t)
+  for (const [answer, withdraw, fresh] of [[{}, undefined, 239], [{ ExpiresAt: Date.now() / 1000 + 1241 }, () => { throw new Error('gone') }, 799]]) {
+    const published = []
+    const controller = new AbortController()
+    const carol = bare(t)
+    await carol.register(hashbackCaller, {
+      verifyUrl: 'https://bücher.example/h/',
+      publish: url => { published.push(url.href); controller.abort(); return withdraw },
+      async fetch (url, { headers: { authorization = '' } }) {
+        if (authorization.startsWith('HashBack')) t.match(JSON.parse(Buffer.from(authorization.slice(9), 'base64')), { Host: 'äpi.example', Verify: /^https:\/\/bücher.example\/h\/\w{32}$/ })
+        return url.endsWith('/token') ? Response.json({ BearerToken: 'a', ...answer }) : new Response(null, { status: authorization ? 200 : 401, headers: { 'www-authenticate': 'bearer hashback="/token"' } })
+      }
+    })
+    const call = init => carol.hashbackFetch('https://äpi.example/', init)
+    await t.rejects(call({ signal: controller.signal }), { name: 'AbortError' })
+    t.equal((await call()).status, 200)
+    tick(fresh)
+    await call()
+    t.equal(published.length, 1)
+    tick(2)
+    await call()
+    t.equal(published.length, 2)
+  }
+})
+
+t.test('serves its hashes under a prefix or another path, and hides store errors', async t => {
+  const store = slowStore(() => { throw new Error('s3cret') })
+  for (const [prefix, options, url] of [['/v1', {}, '/v1/h/'], ['/in', {}, '/in/v1/h/'], ['', { routePath: '/local' }, '/local/']]) {
+    const app = bare(t).register(async child => { await child.register(hashbackCaller, { verifyUrl: 'https://a.example/v1/h/', store, ...options }) }, { prefix })
+    t.match(await app.inject(url + 'a'.repeat(32)), { statusCode: 500, body: /The store failed/ })
+  }
+  await t.rejects(bare(t).register(hashbackCaller, { verifyUrl: 'https://a.example/h' }).ready(), /"verifyUrl" must be/)
+})

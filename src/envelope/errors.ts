@@ -1,0 +1,34 @@
+import { ProtocolError } from '../core/errors.js'
+import { SetupError } from '../guard/refusal.js'
+import { toStoreError } from '../store/errors.js'
+
+const STATUS = {
+  DENY_SCHEMA_MISSING_FIELD: 400,
+  DENY_BINDING_NONCE_REPLAY: 409,
+  DENY_BINDING_EXPIRED: 410,
+  DENY_BINDING_AUDIENCE_MISMATCH: 403,
+  DENY_BINDING_HASH_MISMATCH: 422,
+  // The specification has no code for a fault of the verifier's own.
+  DENY_INTERNAL_ERROR: 500
+} as const
+
+export type EnvelopeErrorCode = keyof typeof STATUS
+
+/** Why an envelope is denied. */
+export class EnvelopeError extends ProtocolError<EnvelopeErrorCode> {
+  override readonly name = 'EnvelopeError'
+
+  constructor (code: EnvelopeErrorCode, message: string, options?: { cause?: unknown }) {
+    super(code, STATUS[code], message, options)
+  }
+}
+
+export function malformed (message: string): EnvelopeError {
+  return new EnvelopeError('DENY_SCHEMA_MISSING_FIELD', message)
+}
+
+export function toEnvelopeError (error: unknown): EnvelopeError {
+  if (error instanceof EnvelopeError) return error
+  const cause = error instanceof SetupError ? error : toStoreError(error)
+  return new EnvelopeError('DENY_INTERNAL_ERROR', "The envelope could not be checked; the server's log says why.", { cause })
+}

@@ -1,0 +1,5 @@
+export { EnvelopeError, type EnvelopeErrorCode } from './errors.js'
+export { requestHash, sealEnvelope } from './hash.js'
+export { envelope, type EnvelopeOptions } from './plugin.js'
+export { EnvelopeSchema, type Envelope, type EnvelopeFields } from './schema.js'
+export { createEnvelopeVerifier, type VerifierOptions } from './verifier.js'

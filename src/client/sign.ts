@@ -85,10 +85,9 @@ export function canonicalBody (body: string | Uint8Array, kind: BodyKind, scope:
   return canonicalizeValue(extractScopedFields(kind === 'form' ? fieldsOf(text) : parseJson(text), scope))
 }
 
-export function headersOf (contextId: string, { timestamp, bodyHash, scopeHash, chainHash }: Covered, proof: string): Record<string, string> {
+export function headersOf (contextId: string, { timestamp, scopeHash, chainHash }: Covered, proof: string): Record<string, string> {
   const headers: Record<string, string> = { 'x-ash-context-id': contextId, 'x-ash-ts': timestamp, 'x-ash-proof': proof }
   if (scopeHash) headers['x-ash-scope-hash'] = scopeHash
-  else if (bodyHash) headers['x-ash-body-hash'] = bodyHash
   if (chainHash) headers['x-ash-chain-hash'] = chainHash
   return headers
 }

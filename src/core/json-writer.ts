@@ -1,6 +1,6 @@
 import { MAX_PAYLOAD_SIZE, MAX_RECURSION_DEPTH } from './constants.js'
 import { notCanonical, tooLarge } from './errors.js'
-import { shapeOf } from './json-shape.js'
+import { shapeOf, sortKeys, type Shape } from './json-shape.js'
 import { nfc } from './nfc.js'
 
 const QUOTE = 0x22
@@ -19,7 +19,9 @@ export function isPlainObject (value: unknown): value is Record<string, unknown>
  * joining strings first would cost more than all the rest.
  */
 export class JsonWriter {
-  bytes = new Uint8Array(4096)
+  buffer = new ArrayBuffer(4096)
+  private bytes = new Uint8Array(this.buffer)
+  private view = new DataView(this.buffer)
   length = 0
   /** Whether the output merged spellings that a handler can tell apart: text not in NFC, or `-0`. */
   merged = false
@@ -47,24 +49,40 @@ export class JsonWriter {
   }
 
   private object (object: Record<string, unknown>, depth: number): void {
-    const { sorted, names } = shapeOf(Object.keys(object))
-    if (names !== sorted) this.merged = true
+    const keys = Object.keys(object)
+    if (keys.length === 0) return this.ascii('{}')
+    const shape = shapeOf(keys)
+    if (shape === undefined) this.members(object, sortKeys(keys), depth)
+    else this.knownMembers(Object.values(object), shape, depth)
+    this.byte(0x7d)
+  }
 
-    this.byte(0x7b)
+  private members (object: Record<string, unknown>, sorted: string[], depth: number): void {
     for (let i = 0; i < sorted.length; i++) {
-      if (i > 0) this.byte(COMMA)
-      this.string(names[i])
+      this.byte(i === 0 ? 0x7b : COMMA)
+      this.string(sorted[i])
       this.byte(0x3a)
       this.value(object[sorted[i]], depth)
     }
-    this.byte(0x7d)
+  }
+
+  /** As `members`, with the keys sorted and quoted beforehand, and copied four bytes at a time. */
+  private knownMembers (values: unknown[], { order, words, lengths }: Shape, depth: number): void {
+    for (let i = 0, word = 0; i < order.length; i++) {
+      this.reserve(lengths[i] + 3)
+      const { view } = this
+      const end = this.length + lengths[i]
+      for (let at = this.length; at < end; at += 4) view.setInt32(at, words[word++], true)
+      this.length = end
+      this.value(values[order[i]], depth)
+    }
   }
 
   private number (number: number): void {
     if (!Number.isFinite(number)) throw notCanonical('A number is NaN, infinite or too large for a double.')
     if (Object.is(number, -0)) this.merged = true
     // RFC 8785 defines its number format as ECMAScript's.
-    this.ascii(String(number))
+    this.ascii(`${number}`)
   }
 
   /** One scan copies plain ASCII, which needs neither NFC nor escapes. */
@@ -133,5 +151,7 @@ export class JsonWriter {
     const grown = new Uint8Array(Math.max(this.length + count, this.bytes.length * 2))
     grown.set(this.bytes.subarray(0, this.length))
     this.bytes = grown
+    this.buffer = grown.buffer
+    this.view = new DataView(this.buffer)
   }
 }

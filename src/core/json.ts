@@ -17,8 +17,8 @@ function withCanonical<T> (value: unknown, use: (bytes: Uint8Array, merged: bool
   writer.merged = false
   writer.value(value, 0)
   if (writer.length > MAX_PAYLOAD_SIZE) throw tooLarge()
-  if (writer.bytes.length <= MAX_KEPT_BUFFER) spare = writer
-  return use(writer.bytes.subarray(0, writer.length), writer.merged)
+  if (writer.length <= MAX_KEPT_BUFFER) spare = writer
+  return use(new Uint8Array(writer.buffer, 0, writer.length), writer.merged)
 }
 
 export function parseJson (text: string): unknown {

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { MAX_HEADER_VALUE_LENGTH } from '../core/constants.js'
-import { isContextId, isDigest } from '../core/digest.js'
+import { isContextId, toDigest } from '../core/digest.js'
 import { AshError, invalid } from '../core/errors.js'
 
 /** Well-formed, with hex in lower case. An optional header that is absent or blank is `''`. */
@@ -48,6 +48,7 @@ function present (name: string, value: string | string[] | undefined): string {
 
 function digest (name: string, value: string): string {
   if (value === '') return value
-  if (!isDigest(value)) throw invalid(`${name} must be sent once, as 64 hex digits.`)
-  return value.toLowerCase()
+  const lowerCase = toDigest(value)
+  if (lowerCase === undefined) throw invalid(`${name} must be sent once, as 64 hex digits.`)
+  return lowerCase
 }

@@ -20,7 +20,7 @@ export interface LinkRecord {
   route: string
 }
 
-const CONTEXT = /^1\|(\d{1,16})\|([0-9a-f]{64})\|([\w-]{22})\|([\w-]{22}|)\|([\w-]{22}|)$/
+const BAR = 0x7c
 const LINK = /^1\|(flow_[0-9a-f]{32})\|([1-9]\d{0,14})\|([\w-]{22}|)\|(\S+ .*)$/
 const CLAIMED = '1|claimed|'
 
@@ -37,10 +37,26 @@ export function writeContext ({ expiresAtMs, secret, spelling, meaning, subject 
   return ['1', expiresAtMs, secret, spelling, meaning, subject].join('|')
 }
 
+/** Reads by position, as this runs for every request. Damage within a field can only make a later comparison fail. */
 export function readContext (value: string): ContextRecord {
-  const match = CONTEXT.exec(value)
-  if (match === null) throw corruptEntry()
-  return { expiresAtMs: Number(match[1]), secret: match[2], spelling: match[3], meaning: match[4], subject: match[5] }
+  let expiresAtMs = 0
+  let at = 2
+  for (let digit; (digit = value.charCodeAt(at) - 0x30) >= 0 && digit <= 9; at++) expiresAtMs = expiresAtMs * 10 + digit
+  const secretAt = at + 1
+  const spellingAt = secretAt + 65
+  const meaningAt = spellingAt + 23
+  const subjectAt = meaningAt + (value.charCodeAt(meaningAt) === BAR ? 1 : 23)
+
+  const isWhole = value.startsWith('1|') && (value.length === subjectAt || value.length === subjectAt + 22) &&
+    [secretAt, spellingAt, meaningAt, subjectAt].every(start => value.charCodeAt(start - 1) === BAR)
+  if (!isWhole) throw corruptEntry()
+  return {
+    expiresAtMs,
+    secret: value.slice(secretAt, spellingAt - 1),
+    spelling: value.slice(spellingAt, meaningAt - 1),
+    meaning: value.slice(meaningAt, subjectAt - 1),
+    subject: value.slice(subjectAt)
+  }
 }
 
 export function writeLink ({ flowId, step, subject, route }: LinkRecord): string {

@@ -44,7 +44,7 @@ t.test('reads a file however it was saved', async t => {
 t.test('derives, builds and verifies', async t => {
   t.equal(await printed(['derive', ...key.slice(2)], { env: { ASH_NONCE: context.nonce } }), secret)
   const proof = sign(context, CANONICAL)['x-ash-proof']
-  t.match(await printed(['build', ...request, BODY]), `x-ash-ts: 1700000000\nx-ash-proof: ${proof}\n`)
+  t.match(await printed(['build', ...request, BODY]), `x-ash-ts: 1700000000\nx-ash-proof: ${proof}`)
   t.match(JSON.parse(await printed(['build', '--json', '--context', file(JSON.stringify({ ...context, scope: ['a'] })), '--previous-proof', previous, BODY])).headers,
     sign(context, '{"a":1}', { scope: ['a'], previous }))
   t.match(await printed(['build', '--context', '-', '{ }'], { input: JSON.stringify({ ...context, body: 'bytes' }) }), sign(context, '{ }')['x-ash-proof'])

@@ -30,7 +30,7 @@ const bodyOf = async pending => (await (await pending).json()).body
 t.test('signs JSON as it is sent, and never sends the nonce', async t => {
   const { baseUrl, api, sent } = await shop(t)
   t.strictSame(await bodyOf(api.fetch('/a/b', post({ a: undefined, b: [undefined], c: new Date(0), d: -0 }))), { b: [null], c: '1970-01-01T00:00:00.000Z', d: 0 })
-  t.strictSame(Object.keys(sent[1].headers).sort(), ['content-type', 'x-ash-body-hash', 'x-ash-context-id', 'x-ash-proof', 'x-ash-ts'])
+  t.strictSame(Object.keys(sent[1].headers).sort(), ['content-type', 'x-ash-context-id', 'x-ash-proof', 'x-ash-ts'])
   t.equal(await bodyOf(api.fetch('/a/b', post(null))), null)
   t.equal((await createClient({ baseUrl }).fetch('/scoped', post({ amount: 5, note: 'x' }))).status, 200)
   t.equal((await api.fetch('/scoped', post({}))).status, 475, 'a refusal resolves')

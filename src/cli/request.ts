@@ -1,6 +1,7 @@
 import { canonicalBody, type BodyKind } from '../client/sign.js'
 import { checkBinding, normalizeBinding, splitTarget } from '../core/binding.js'
-import { deriveClientSecret, hashBody, hashProof, isDigest } from '../core/digest.js'
+import { deriveClientSecret, hashBody, hashProof } from '../core/digest.js'
+import { isDigest } from '../core/formats.js'
 import { parseJson } from '../core/json.js'
 import type { Covered } from '../core/message.js'
 import { isObject } from '../core/options.js'

@@ -1,4 +1,5 @@
-import { hashProof, isDigest } from '../core/digest.js'
+import { hashProof } from '../core/digest.js'
+import { isDigest } from '../core/formats.js'
 import { aFunction, checkOptions, type Rule } from '../core/options.js'
 import { MAX_BATCH, type Hints } from '../core/wire.js'
 import { mergeHeaders, readCall, type AshRequestInit } from './call.js'

@@ -5,6 +5,7 @@ import { nfc } from './nfc.js'
 
 const QUOTE = 0x22
 const COMMA = 0x2c
+const ZERO = 0x30
 const BACKSLASH = 0x5c
 
 /** An object as a JSON or form parser makes it: no array, date, buffer or stream. */
@@ -79,10 +80,29 @@ export class JsonWriter {
   }
 
   private number (number: number): void {
+    const hundredths = Math.round(number * 100)
+    if (hundredths > 0 && hundredths < 2 ** 31 && hundredths / 100 === number) return this.amount(hundredths | 0)
+
     if (!Number.isFinite(number)) throw notCanonical('A number is NaN, infinite or too large for a double.')
     if (Object.is(number, -0)) this.merged = true
     // RFC 8785 defines its number format as ECMAScript's.
     this.ascii(`${number}`)
+  }
+
+  /** Counts and prices, without making a string. A decimal of under 16 digits is the shortest form of its double. */
+  private amount (hundredths: number): void {
+    const bytes = this.reserve(11)
+    const cents = hundredths % 100
+    let whole = (hundredths - cents) / 100 | 0
+    let end = this.length + 1
+    for (let power = 10; power <= whole; power *= 10) end++
+    for (let at = end - 1; at >= this.length; at--, whole = whole / 10 | 0) bytes[at] = ZERO + whole % 10
+    if (cents > 0) {
+      bytes[end++] = 0x2e
+      bytes[end++] = ZERO + (cents / 10 | 0)
+      if (cents % 10 > 0) bytes[end++] = ZERO + cents % 10
+    }
+    this.length = end
   }
 
   /** One scan copies plain ASCII, which needs neither NFC nor escapes. */

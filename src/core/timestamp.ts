@@ -1,7 +1,6 @@
 import { DEFAULT_CLOCK_SKEW_SECONDS, DEFAULT_MAX_AGE_SECONDS, MAX_TIMESTAMP } from './constants.js'
 import { AshError } from './errors.js'
-
-const DECIMAL = /^(?:0|[1-9]\d*)$/
+import { isDigits } from './formats.js'
 
 export function unixSeconds (): number {
   return Math.floor(Date.now() / 1000)
@@ -13,7 +12,7 @@ export function unixSeconds (): number {
  * @example validateTimestampFormat('1700000000') // 1700000000
  */
 export function validateTimestampFormat (timestamp: string): number {
-  if (typeof timestamp !== 'string' || !DECIMAL.test(timestamp)) {
+  if (!isDigits(timestamp) || (timestamp[0] === '0' && timestamp !== '0')) {
     throw new AshError('ASH_TIMESTAMP_INVALID', 'The timestamp must be a string of digits with no leading zero.')
   }
   const seconds = Number(timestamp)

@@ -42,9 +42,9 @@ async function register (fastify: FastifyInstance, options: EnvelopeOptions): Pr
   const visits = new WeakMap<FastifyRequest, { tap?: BodyTap, checked?: Checked, fields?: EnvelopeFields }>()
   fastify.decorateRequest('envelope', { getter () { return visits.get(this)?.fields ?? null as never } })
 
-  fastify.addHook('preParsing', (request, reply, payload, done) => {
+  fastify.addHook('onRequest', (request, reply, done) => {
     try {
-      if (isSwitchedOn('envelope', request.routeOptions)) visits.set(request, { tap: new BodyTap(payload) })
+      if (isSwitchedOn('envelope', request.routeOptions)) visits.set(request, { tap: new BodyTap(request.raw) })
     } catch (error) {
       return refuse(error, request, reply)
     }

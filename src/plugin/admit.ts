@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { AshError } from '../core/errors.js'
 import { validateTimestamp } from '../core/timestamp.js'
+import { BodyTap } from '../guard/body-tap.js'
 import { andThen, SPENT, type MaybePromise } from '../store/contract.js'
 import { checkContentType } from './body.js'
 import { findLink } from './flow.js'
@@ -35,7 +36,7 @@ export function admit (request: FastifyRequest, route: GuardedRoute, settings: S
       throw new AshError('ASH_SCOPE_MISMATCH', "x-ash-scope-hash is not the hash of this route's scope.")
     }
     return andThen(findLink(headers.chainHash, policy, settings), (link): Visit => ({
-      route, headers, binding: target.binding, context: { key, value, record }, link, tap: undefined, underNull: undefined, step: undefined, verified: null
+      route, headers, binding: target.binding, context: { key, value, record }, link, tap: new BodyTap(request.raw), underNull: undefined, step: undefined, verified: null
     }))
   })
 }

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { MAX_HEADER_VALUE_LENGTH } from '../core/constants.js'
-import { isContextId, toDigest } from '../core/digest.js'
 import { AshError, invalid } from '../core/errors.js'
+import { isContextId, isDigits, toDigest } from '../core/formats.js'
 
 /** Well-formed, with hex in lower case. An optional header that is absent or blank is `''`. */
 export interface AshHeaders {
@@ -23,7 +23,7 @@ export function readHeaders (headers: IncomingHttpHeaders): AshHeaders {
   const proof = present('x-ash-proof', headers['x-ash-proof'])
 
   if (!isContextId(contextId)) throw invalid('x-ash-context-id must be sent once, as 1 to 256 ASCII letters, digits, "_", "-" or ".".')
-  if (timestamp.length > MAX_HEADER_VALUE_LENGTH || NOT_ONE_VALUE.test(timestamp)) {
+  if (!isDigits(timestamp) && (timestamp.length > MAX_HEADER_VALUE_LENGTH || NOT_ONE_VALUE.test(timestamp))) {
     throw invalid('x-ash-ts must be sent once, in at most 4,096 bytes and with no control characters.')
   }
   return {

@@ -1,12 +1,10 @@
 // A request's whole way:
 //   onRequest      admit    headers, timestamp, context, target, link; before the body is read
-//   preParsing     tap      listen to the bytes that the app's parser reads
 //   preValidation  verify   compare the proof, before Ajv coerces, fills or strips the body
 //   preHandler     commit   check the subject, use the context up, claim the link
 //   onSend         settle   record the step's link, or give the old one back
 import type { FastifyInstance, FastifyReply, FastifyRequest, HookHandlerDoneFunction as Done } from 'fastify'
 import { AshError } from '../core/errors.js'
-import { BodyTap } from '../guard/body-tap.js'
 import { takeOverError } from '../guard/refusal.js'
 import { andThen, isPromise, type MaybePromise } from '../store/contract.js'
 import { admit } from './admit.js'
@@ -54,12 +52,6 @@ export function addHooks (fastify: FastifyInstance, settings: Settings, routes: 
       return done()
     }
     run(request, reply, route, done, () => andThen(admit(request, route, settings), visit => { request[VISIT] = visit }))
-  })
-
-  fastify.addHook('preParsing', (request: Request, _reply, payload, done) => {
-    const visit = request[VISIT]
-    if (visit) visit.tap = new BodyTap(payload)
-    done()
   })
 
   fastify.addHook('preValidation', (request: Request, reply, done) => {

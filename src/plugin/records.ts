@@ -33,8 +33,7 @@ export function fingerprint (text: string): string {
 }
 
 export function writeContext ({ expiresAtMs, secret, spelling, meaning, subject }: ContextRecord): string {
-  // `join` makes one flat string; a template would keep all its pieces alive.
-  return ['1', expiresAtMs, secret, spelling, meaning, subject].join('|')
+  return `1|${expiresAtMs}|${secret}|${spelling}|${meaning}|${subject}`
 }
 
 /** Reads by position, as this runs for every request. Damage within a field can only make a later comparison fail. */

@@ -21,7 +21,7 @@ export interface Visit {
   context: Stored<ContextRecord>
   /** The link of the step before, on routes that continue a flow. */
   link: Stored<LinkRecord> | undefined
-  /** Set while the body is being read. */
+  /** Until the body has been read. */
   tap: BodyTap | undefined
   /** Scope paths that were signed as absent because a parent is null. */
   underNull: ScopePath[] | undefined

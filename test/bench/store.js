@@ -7,7 +7,7 @@ import { generateContextId } from 'fastify-ash/core'
 import { median, ratio, table } from './report.js'
 
 const MILLION = 1_000_000
-const heap = () => { globalThis.gc(); return process.memoryUsage().heapUsed }
+const heap = () => { globalThis.gc(); const { heapUsed, arrayBuffers } = process.memoryUsage(); return heapUsed + arrayBuffers }
 
 async function fill (count) {
   const store = memoryStore({ maxEntries: 2 * MILLION })
@@ -41,10 +41,10 @@ large.store.sweep = function () {
 }
 const later = Date.now() + 3_600_000
 Date.now = () => later
-while (large.store.size > 0) await sleep(100)
+while (large.store.table.size > 0) await sleep(100)
 
 table(['Memory store', 'Result'], [
-  ['Heap per live context with a subject, at a million', `${large.bytes.toFixed(0)} bytes`],
+  ['Heap and buffers per live context with a subject, at a million', `${large.bytes.toFixed(0)} bytes`],
   ['Time per operation, a million entries over 100,000', ratio(samples.map(pair => pair[1]), samples.map(pair => pair[0]))],
   ['Pauses while a million expire: longest, and median', `${Math.max(...pauses).toFixed(1)} ms, ${median(pauses).toFixed(1)} ms`]
 ])

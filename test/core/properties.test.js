@@ -10,7 +10,7 @@ import { holds, textOf } from '../support/property.js'
 const text = fc.oneof(fc.string(), fc.string({ unit: 'binary' }), textOf(['a', 'e', '\u0301', '\u0323', '"', '\\', '\n', '\x7f', 'é', '\u1100', '\u1161', '😀', '\uff21']))
 const key = fc.oneof(fc.constantFrom('a', 'b', 'c', '1', '10', '__proto__', 'toJSON', ''), text)
 const { json } = fc.letrec(tie => ({
-  json: fc.oneof({ maxDepth: 4 }, text, fc.integer(), fc.double({ noNaN: true, noDefaultInfinity: true }), fc.integer().map(n => n / 100), fc.boolean(), fc.constant(null),
+  json: fc.oneof({ maxDepth: 4 }, text, fc.integer(), fc.double({ noNaN: true, noDefaultInfinity: true }), fc.integer().map(n => n / 100), fc.nat(100_000).map(n => n / 1000), fc.boolean(), fc.constant(null),
     fc.array(tie('json')), fc.uniqueArray(fc.tuple(key, tie('json')), { selector: ([name]) => name.normalize('NFC') }).map(Object.fromEntries))
 }))
 const urlText = textOf(['/', '.', '..', '?', '#', '&', '=', '+', '%', '%2F', '%2e', '%ff', '%C3', '%A9', '%00', '%25', ' ', 'a', 'é', '\u0301', '\ud800', ';', '|', '__proto__'], 10)

@@ -49,9 +49,9 @@ t.test('frees expired entries unasked, with one timer that then stops', async t 
   for (let i = 0; i < 2500; i++) store.add(`key${i}`, 'v', 1000)
   store.add('later', 'v', 5000)
   tick(1)
-  await until(() => store.size === 1)
+  await until(() => store.table.size === 1)
   tick(5)
-  await until(() => store.size === 0)
+  await until(() => store.table.size === 0)
   t.equal(store.timer, undefined)
 })
 

@@ -44,8 +44,10 @@ export function takeOverError (reply: FastifyReply): boolean {
 /** Calls `listener` with whatever is passed to this one reply's `send`, before Fastify acts on it. */
 export function watchSend (reply: FastifyReply, listener: (payload: unknown) => void): void {
   const send = reply.send.bind(reply)
-  reply.send = (payload?: unknown) => {
+  // Named first: V8 puts a function literal that is assigned to a property in the old heap, and the whole request with it.
+  const watched = (payload?: unknown): FastifyReply => {
     listener(payload)
     return send(payload)
   }
+  reply.send = watched
 }

@@ -65,3 +65,22 @@ t.test('names a bad option', async t => {
   t.throws(() => memoryStore({ max: 1 }), /unknown option "max"; did you mean maxEntries/)
   t.throws(() => memoryStore(5), /must be an object/)
 })
+
+t.test('wipes the bytes of a used entry', async t => {
+  const store = memoryStore()
+  store.add('key', 'secret', 60_000)
+  t.ok(store.table.pages[0].includes('secret'))
+  store.swap('key', 'secret', '')
+  t.notOk(store.table.pages[0].includes('ecret'))
+})
+
+t.test('tells keys apart when their hashes are the same, whatever their size', async t => {
+  const store = memoryStore({ maxEntries: 6 })
+  store.table.hash = () => 7
+  const keys = ['a', 'ab', 'b', 'é', '', 'k'.repeat(300)]
+  for (const key of keys) t.ok(store.add(key, `${key}!`, 60_000))
+  store.swap('é', 'é!', '')
+  store.swap('ab', 'ab!', '')
+  for (const key of ['c', 'd']) store.add(key, 'v'.repeat(222), 60_000)
+  t.strictSame([...keys, 'd'].map(key => store.get(key)), ['a!', undefined, 'b!', undefined, '!', `${keys[5]}!`, 'v'.repeat(222)])
+})

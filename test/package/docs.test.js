@@ -1,0 +1,90 @@
+import { existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import * as diagnostics from 'node:diagnostics_channel'
+import { dirname, join } from 'node:path'
+import cors from '@fastify/cors'
+import helmet from '@fastify/helmet'
+import jwt from '@fastify/jwt'
+import rateLimit from '@fastify/rate-limit'
+import swagger from '@fastify/swagger'
+import axios from 'axios'
+import t from 'tap'
+import Type from 'typebox'
+import ash, { scopeOf, Signed } from 'fastify-ash'
+import { createClient, signRequest } from 'fastify-ash/client'
+import * as envelopes from 'fastify-ash/envelope'
+import { transform } from 'fastify-ash/openapi'
+import { injectSigned } from 'fastify-ash/testing'
+import { bare, build, contextFor, guarded, listen, tally } from '../support/app.js'
+import { block, readDoc, snippet } from '../support/docs.js'
+import { noCurl } from '../support/needs.js'
+import { node, root, run, tempFolder } from '../support/processes.js'
+
+async function shop (t) {
+  const app = await build(t)
+  app.post('/transfer', guarded({ scope: ['amount'] }), app.echo).post('/cart', guarded({ chain: 'start' }), app.echo).post('/pay', guarded({ chain: true }), app.echo)
+  return { app, baseUrl: await listen(app), served: () => app.runs.map(each => each.route) }
+}
+
+t.test("the README's first lines run, and leave nothing running", async t => {
+  t.strictSame(await node(['--input-type=module', '-e', block('README.md', 'createClient')]), { code: 0, stdout: '200\n', stderr: '' })
+})
+
+t.test("the README's flow works beside jwt, cors, rate-limit, helmet and swagger", async t => {
+  const fastify = bare(t)
+  await fastify.register(jwt, { secret: 'only for this test' }).register(cors).register(rateLimit).register(helmet).register(swagger, { openapi: {}, transform })
+  await snippet('README.md', 'Signed')({ fastify, ash, Signed, Type, handler: fastify.echo })
+  const flow = createClient({ baseUrl: await listen(fastify), headers: { authorization: `Bearer ${fastify.jwt.sign({ sub: 'ann' })}` } }).chain()
+  await flow.fetch('/cart', { method: 'POST' })
+  t.match(await (await flow.fetch('/pay', { method: 'POST', json: { amount: 5, note: '' } })).json(), { ash: { subject: 'ann', scope: ['amount'], chain: { step: 2 } } })
+  t.ok(fastify.swagger().paths['/pay'].post.responses[474])
+})
+
+t.test('the recipes for the client, axios, tests and metrics work', async t => {
+  const { app, baseUrl, served } = await shop(t)
+  const [saved, counted] = [new Map(), []]
+  await snippet('docs/api.md', 'subscribe')({ ...diagnostics, count: (...labels) => counted.push(labels.join(' ')) })
+  await snippet('docs/client.md', 'prefetch')({ createClient, baseUrl, sessionStorage: { getItem: () => null, setItem: saved.set.bind(saved) } })
+  await snippet('docs/client.md', 'axios.create')({ axios: { create: options => axios.create({ ...options, proxy: false }) }, signRequest, baseUrl })
+  await snippet('docs/client.md', 'injectSigned')({ injectSigned, app })
+  t.strictSame(served(), ['/transfer', '/cart', '/transfer', '/cart', '/pay'])
+  t.equal(counted.at(-1), 'ash POST /pay accepted')
+  t.match(saved.get('checkout'), /^[0-9a-f]{64}$/)
+})
+
+t.test('the recipe for curl works', { skip: noCurl }, async t => {
+  const { baseUrl } = await shop(t)
+  const cwd = tempFolder(t)
+  mkdirSync(join(cwd, 'node_modules/.bin'), { recursive: true })
+  symlinkSync(root, join(cwd, 'node_modules/fastify-ash'))
+  writeFileSync(join(cwd, 'node_modules/.bin/fastify-ash'), `#!/bin/sh\nexec node "${root}dist/cli/bin.js" "$@"\n`, { mode: 0o755 })
+  const { stdout } = await run('bash', ['-c', block('docs/client.md', 'curl -sS')], { cwd, env: { API: baseUrl, no_proxy: '*', npm_config_offline: 'true' } })
+  t.match(JSON.parse(stdout), { body: { amount: 5 }, ash: { scope: ['amount'] } })
+})
+
+t.test('the rate-limit recipe stops the 61st request for a context', async t => {
+  const fastify = bare(t)
+  await snippet('docs/security.md', 'rateLimit')({ fastify, ash, rateLimit })
+  const ask = () => fastify.inject({ method: 'POST', url: '/ash/context', payload: { method: 'POST', path: '/pay' } })
+  t.strictSame(tally(await Promise.all(Array.from({ length: 61 }, ask))), { 200: 60, 429: 1 })
+})
+
+t.test('the examples of scopes and envelopes work', async t => {
+  const fastify = bare(t)
+  const payload = await snippet('docs/envelopes.md', 'sealEnvelope', code => `${code}\nreturn sealed`)({ fastify, ash, ...envelopes })
+  await snippet('docs/scopes-and-flows.md', 'scopeOf')({ fastify, Type, Signed, scopeOf, handler: fastify.echo })
+  for (const path of ['/marked', '/listed', '/typed']) t.strictSame((await contextFor(fastify, path)).scope, ['amount', 'to.iban'])
+  t.strictSame((await injectSigned(fastify, { method: 'POST', url: '/verify', payload })).json(), payload.claims)
+})
+
+t.test('every link leads somewhere, and every test that the security page names exists', async t => {
+  for (const page of ['README.md', ...readdirSync(join(root, 'docs')).filter(name => name.endsWith('.md')).map(name => `docs/${name}`)]) {
+    for (const [, file, anchor] of readDoc(page).matchAll(/\]\(([\w./-]+)(?:#([\w-]+))?\)/g)) {
+      const target = join(dirname(page), file)
+      t.ok(existsSync(join(root, target)) && (!anchor || new RegExp(`^#+ ${anchor.replaceAll('-', '.')}$`, 'im').test(readDoc(target))), `${page}: ${file}`)
+    }
+  }
+  const tests = readdirSync(join(root, 'test'), { recursive: true }).filter(name => name.endsWith('.test.js')).map(name => readDoc(`test/${name}`)).join()
+  const named = [...readDoc('docs/security.md').split('## The specification')[1].matchAll(/`([^`]*)`/g)].map(([, name]) => name).filter(name => name.includes(' '))
+  t.ok(named.length > 20)
+  t.strictSame(named.filter(name => !tests.includes(name)), [])
+})

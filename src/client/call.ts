@@ -16,7 +16,7 @@ export interface Call {
 
 const REQUEST_OPTIONS = ['cache', 'credentials', 'integrity', 'keepalive', 'mode', 'redirect', 'referrer', 'referrerPolicy', 'signal'] as const
 
-export async function readCall (input: RequestInfo | URL, { json, body, method, headers, ...init }: AshRequestInit, shared: HeadersInit | undefined): Promise<Call> {
+export async function readCall (input: string | URL | Request, { json, body, method, headers, ...init }: AshRequestInit, shared: RequestInit['headers']): Promise<Call> {
   const request = typeof input === 'object' && 'url' in input ? input : undefined
   if (request) {
     for (const name of REQUEST_OPTIONS) {
@@ -51,7 +51,7 @@ export async function readCall (input: RequestInfo | URL, { json, body, method, 
 }
 
 /** A stream may never end, so the wait gives way to the signal. */
-function readBytes (holder: Body, signal: AbortSignal | null | undefined): Promise<Uint8Array<ArrayBuffer>> {
+function readBytes (holder: Request | Response, signal: AbortSignal | null | undefined): Promise<Uint8Array<ArrayBuffer>> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal!.reason as Error)
     signal?.addEventListener('abort', abort)
@@ -60,6 +60,6 @@ function readBytes (holder: Body, signal: AbortSignal | null | undefined): Promi
 }
 
 /** Later sets win, name by name. The result is a plain object, which any `fetch` takes. */
-export function mergeHeaders (...sets: Array<HeadersInit | undefined>): Record<string, string> {
+export function mergeHeaders (...sets: Array<RequestInit['headers']>): Record<string, string> {
   return Object.fromEntries(sets.flatMap(set => [...new Headers(set)]))
 }

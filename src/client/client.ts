@@ -14,11 +14,11 @@ export interface ClientOptions {
   contextUrl?: string | URL
   fetch?: (url: string, init: RequestInit) => Promise<Response>
   /** Sent with every request, those for contexts included. Read anew each time. */
-  headers?: HeadersInit
-  credentials?: RequestCredentials
+  headers?: RequestInit['headers']
+  credentials?: RequestInit['credentials']
 }
 
-export type AshFetch = (input: RequestInfo | URL, init?: AshRequestInit) => Promise<Response>
+export type AshFetch = (input: string | URL | Request, init?: AshRequestInit) => Promise<Response>
 
 export interface AshFlow {
   /** As the client's `fetch`, and links each step to the last one that succeeded. */
@@ -63,7 +63,7 @@ export function createClient (options: ClientOptions = {}): AshClient {
   const pool = new Pool()
   const lessons = new Map<string, Hints>()
 
-  function locate (input: RequestInfo | URL): URL {
+  function locate (input: string | URL | Request): URL {
     const url = resolve(typeof input === 'object' && 'url' in input ? new URL(input.url) : input, base)
     if (url.origin !== base.origin) throw new TypeError("The URL is not on baseUrl's origin, so it gets neither a proof nor the client's headers.")
     return url
@@ -87,7 +87,7 @@ export function createClient (options: ClientOptions = {}): AshClient {
     return readContexts(response, count).finally(() => init.signal?.throwIfAborted())
   }
 
-  async function signedFetch (input: RequestInfo | URL, given: AshRequestInit = {}, flow?: { link: string }): Promise<Response> {
+  async function signedFetch (input: string | URL | Request, given: AshRequestInit = {}, flow?: { link: string }): Promise<Response> {
     const url = locate(input)
     const { method, headers, payload, init } = await readCall(input, given, options.headers)
     const key = keyOf(method, url)

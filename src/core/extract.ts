@@ -1,5 +1,5 @@
 import { AshError } from './errors.js'
-import { isPlainObject } from './json-writer.js'
+import { isPlainObject } from './json-plain.js'
 import { parseScope, type ScopePath, type Step } from './scope.js'
 
 type Container = Record<Step, unknown>

@@ -1,5 +1,4 @@
-import { notCanonical } from './errors.js'
-import { nfc } from './nfc.js'
+import { isNfc, sortKeys } from './json-plain.js'
 import { utf8 } from './text.js'
 
 /** One list of object keys, in canonical order, ready to be written. */
@@ -35,18 +34,6 @@ export function shapeOf (keys: string[]): Shape | undefined {
   // At random, since a counter could fall into step with a list and always pick the same object of each item.
   if (Math.random() * MISSES_PER_SHAPE < 1 && isCacheable(keys)) remember(buildShape(keys))
   return undefined
-}
-
-/** Keys by UTF-16 code unit after NFC (RFC 8785, 3.2.3). */
-export function sortKeys (keys: string[]): string[] {
-  if (keys.every(isNfc)) return keys.slice().sort()
-  const keyByName = new Map(keys.map(key => [nfc(key), key]))
-  if (keyByName.size !== keys.length) throw notCanonical('Two keys of one object are the same in Unicode NFC.')
-  return [...keyByName.keys()].sort().map(name => keyByName.get(name)!)
-}
-
-function isNfc (key: string): boolean {
-  return nfc(key) === key
 }
 
 function sameKeys (a: string[], b: string[]): boolean {

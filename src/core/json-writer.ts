@@ -1,19 +1,13 @@
-import { MAX_PAYLOAD_SIZE, MAX_RECURSION_DEPTH } from './constants.js'
-import { notCanonical, tooLarge } from './errors.js'
-import { shapeOf, sortKeys, type Shape } from './json-shape.js'
+import { MAX_PAYLOAD_SIZE } from './constants.js'
+import { tooLarge } from './errors.js'
+import { checkDepth, isPlainObject, literalOf, sortKeys } from './json-plain.js'
+import { shapeOf, type Shape } from './json-shape.js'
 import { nfc } from './nfc.js'
 
 const QUOTE = 0x22
 const COMMA = 0x2c
 const ZERO = 0x30
 const BACKSLASH = 0x5c
-
-/** An object as a JSON or form parser makes it: no array, date, buffer or stream. */
-export function isPlainObject (value: unknown): value is Record<string, unknown> {
-  if (typeof value !== 'object' || value === null) return false
-  const prototype: unknown = Object.getPrototypeOf(value)
-  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null
-}
 
 /**
  * Writes RFC 8785 JSON, with ASH's NFC rule, straight to UTF-8. The hash wants bytes, and
@@ -28,16 +22,12 @@ export class JsonWriter {
   merged = false
 
   value (value: unknown, depth: number): void {
-    if (depth >= MAX_RECURSION_DEPTH) throw notCanonical('The JSON is nested more than 64 levels deep.')
-
+    checkDepth(depth)
     if (typeof value === 'string') this.string(value)
     else if (typeof value === 'number') this.number(value)
-    else if (typeof value === 'boolean') this.ascii(value ? 'true' : 'false')
-    else if (value === null) this.ascii('null')
     else if (Array.isArray(value)) this.array(value, depth + 1)
     else if (isPlainObject(value)) this.object(value, depth + 1)
-    else if (typeof value === 'bigint') this.ascii(value.toString())
-    else throw notCanonical('The value holds something that is not JSON, such as undefined, a function or a Date.')
+    else this.ascii(literalOf(value))
   }
 
   private array (items: unknown[], depth: number): void {
@@ -82,11 +72,8 @@ export class JsonWriter {
   private number (number: number): void {
     const hundredths = Math.round(number * 100)
     if (hundredths > 0 && hundredths < 2 ** 31 && hundredths / 100 === number) return this.amount(hundredths | 0)
-
-    if (!Number.isFinite(number)) throw notCanonical('A number is NaN, infinite or too large for a double.')
     if (Object.is(number, -0)) this.merged = true
-    // RFC 8785 defines its number format as ECMAScript's.
-    this.ascii(`${number}`)
+    this.ascii(literalOf(number))
   }
 
   /** Counts and prices, without making a string. A decimal of under 16 digits is the shortest form of its double. */
@@ -123,7 +110,6 @@ export class JsonWriter {
     const text = nfc(original)
     if (text !== original) this.merged = true
 
-    // RFC 8785 defines its escapes as those of JSON.stringify.
     const quoted = JSON.stringify(text)
     const bytes = this.reserve(quoted.length * 3)
     let at = this.length

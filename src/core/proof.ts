@@ -1,10 +1,10 @@
 import { checkBinding } from './binding.js'
 import { timingSafeEqual } from './compare.js'
-import { deriveClientSecret, hashProof } from './digest.js'
+import { deriveClientSecret, hashBody, hashProof } from './digest.js'
 import { AshError, invalid } from './errors.js'
 import { extractScopedFields } from './extract.js'
 import { isDigest } from './formats.js'
-import { checkValue, hashValue, parseJson } from './json.js'
+import { canonicalizeValue, parseJson } from './json.js'
 import { computeProof, type Covered, type Spelling } from './message.js'
 import { hashScope } from './scope.js'
 import { validateTimestampFormat } from './timestamp.js'
@@ -91,8 +91,9 @@ export function verifyProofUnified (
 
 function hashPayload (payload: string, scope: readonly string[]): string {
   const value = typeof payload === 'string' && payload.trim() === '' ? {} : parseJson(payload)
-  if (scope.length > 0) checkValue(value)
-  return hashValue(extractScopedFields(value, scope)).hash
+  // The limits hold for the unsigned fields too.
+  if (scope.length > 0) canonicalizeValue(value)
+  return hashBody(canonicalizeValue(extractScopedFields(value, scope)))
 }
 
 function chainHashOf (previousProof: string | null | undefined): string {

@@ -1,6 +1,6 @@
 import { sha256 } from '#hash'
 import {
-  MAX_SCOPE_FIELD_NAME_LENGTH, MAX_SCOPE_FIELDS, MAX_SCOPE_PATH_DEPTH, MAX_TOTAL_ARRAY_ALLOCATION,
+  MAX_SCOPE_FIELD_NAME_LENGTH, MAX_SCOPE_FIELDS, MAX_TOTAL_ARRAY_ALLOCATION,
   MAX_TOTAL_SCOPE_LENGTH, SCOPE_FIELD_DELIMITER
 } from './constants.js'
 import { invalid } from './errors.js'
@@ -54,10 +54,9 @@ export function formatPath (steps: readonly Step[]): string {
   return steps.map((step, i) => typeof step === 'number' ? `[${step}]` : i === 0 ? step : `.${step}`).join('')
 }
 
+/** A name of 64 bytes has no room for more than the 32 levels that are allowed. */
 function parsePath (name: string): Step[] {
-  const segments = name.split('.')
-  if (segments.length > MAX_SCOPE_PATH_DEPTH) throw invalid('A scope path is more than 32 levels deep.')
-  return segments.flatMap(segment => {
+  return name.split('.').flatMap(segment => {
     const match = SEGMENT.exec(segment)
     if (match === null) throw invalid('A scope path is malformed; write it like "amount", "to.iban" or "items[0].id".')
     return [match[1], ...(match[2].match(/\d+/g) ?? []).map(Number)]

@@ -19,7 +19,7 @@ export class BodyTap {
     this.late = stream.readableDidRead
     // Unlike `on`, `prependListener` does not set the stream flowing.
     stream.prependListener('data', (chunk: Buffer | string) => {
-      const bytes = typeof chunk === 'string' ? Buffer.from(chunk, stream.readableEncoding ?? 'utf8') : chunk
+      const bytes = typeof chunk === 'string' ? Buffer.from(chunk, stream.readableEncoding!) : chunk
       this.size += bytes.length
       if (this.size <= MAX_PAYLOAD_SIZE) this.chunks.push(bytes)
     })
@@ -54,7 +54,7 @@ export function isUnknownMediaType (error: unknown): boolean {
 /** Why the JSON parser failed, if that is what this error means. Fastify's 413 is left as it is. */
 export function jsonProblem (error: unknown, request: FastifyRequest, tap: BodyTap): string | undefined {
   const { code, statusCode } = Object(error) as { code?: unknown, statusCode?: unknown }
-  const contentType = request.headers['content-type'] ?? ''
+  const contentType = String(request.headers['content-type'])
   if (request.body !== undefined || statusCode === 413 || !tap.stream.readableEnded || formatOf(contentType) !== 'json') return undefined
   if (isCompressed(request)) return 'The body is not valid JSON, or its Content-Encoding is not supported.'
 

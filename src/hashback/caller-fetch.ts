@@ -3,7 +3,7 @@ import { HashbackError } from './errors.js'
 import { TOKEN_TYPE } from './tokens.js'
 
 export type Send = (url: string, init: RequestInit) => Promise<Response>
-export type HashbackFetch = (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>
+export type HashbackFetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>
 /** Publishes a new claim's hash for as long as `use` runs, and hands it the Authorization value. */
 export type WithClaim = (server: URL, use: (authorization: string) => Promise<Response>) => Promise<Response>
 

@@ -31,7 +31,9 @@ const notPublic = (): HashbackError => new HashbackError('HASHBACK_ADDRESS_REFUS
 /** The socket connects to the very addresses that are judged here, so a second DNS answer cannot slip past. */
 const lookupPublic: LookupFunction = (hostname, options, callback) => {
   dns.lookup(hostname, { ...options, all: true }, (error, addresses) => {
-    callback(error ?? (addresses.every(({ address }) => isPublicAddress(address)) ? null : notPublic()), addresses)
+    let refusal: Error | null = error
+    if (error === null && !addresses.every(({ address }) => isPublicAddress(address))) refusal = notPublic()
+    callback(refusal, addresses)
   })
 }
 
@@ -80,17 +82,15 @@ export class HashFetcher {
 
     const request = get(url, { agent: this.agent, headers: { accept: 'text/plain' } })
     let timer: NodeJS.Timeout | undefined
-    try {
-      return await new Promise<string>((resolve, reject) => {
-        timer = setTimeout(() => reject(failed(`did not answer in full within ${timeoutMs} ms`)), timeoutMs)
-        request.on('error', reject).on('response', response => void readHash(response).then(resolve, reject))
-      })
-    } catch (error) {
-      throw error instanceof HashbackError ? error : failed(`could not be fetched (${(error as NodeJS.ErrnoException).code}); check its name, port and certificate`)
-    } finally {
+    return new Promise<string>((resolve, reject) => {
+      timer = setTimeout(() => reject(failed(`did not answer in full within ${timeoutMs} ms`)), timeoutMs)
+      request.on('error', reject).on('response', response => void readHash(response).then(resolve, reject))
+    }).catch((error: NodeJS.ErrnoException) => {
+      throw error instanceof HashbackError ? error : failed(`could not be fetched (${error.code}); check its name, port and certificate`)
+    }).finally(() => {
       clearTimeout(timer)
       request.destroy()
-    }
+    })
   }
 
   close (): void {

@@ -1,5 +1,5 @@
 // OpenAPI before 3.1 does not allow the $comment in which Signed(...) leaves its mark.
-import { isPlainObject } from '../core/json-writer.js'
+import { isPlainObject } from '../core/json-plain.js'
 import { isMarked } from '../plugin/schema/signed.js'
 
 const cleaned = new WeakSet<object>()

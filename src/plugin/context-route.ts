@@ -59,7 +59,7 @@ function issueFor (request: FastifyRequest, settings: Settings, issuer: Issuer):
   const targets = (Array.isArray(body) ? body : [body]).map(asked => issuer.prepare(asked))
 
   return andThen(subjectOf(request, settings), subject => {
-    // Started together, the writes of a batch share one round trip.
+    // Started together, the writes of a batch share one round trip. A throw becomes a rejection, so that none goes unheard.
     const pending = targets.map(target => attempt(() => issuer.issue(target, subject), async error => { throw error }))
     const contexts = pending.some(isPromise) ? Promise.all(pending.map(each => Promise.resolve(each))) : pending as AshContext[]
     return andThen(contexts, all => Array.isArray(body) ? all : all[0])

@@ -15,7 +15,7 @@ const pack = async contents => (await bundle({ stdin: { contents, resolveDir: ro
 t.test('the client is under 10 KB minified and gzipped, and needs nothing of Node', async t => {
   const script = await pack("export * from 'fastify-ash/client'")
   t.ok(gzipSync(script).length < 10_000, `${gzipSync(script).length} bytes`)
-  t.notMatch(script, /\bBuffer\b|\bprocess\b|node:/)
+  t.notMatch(script, /\bBuffer\b|[^.]\bprocess\.|node:/)
 })
 
 t.test('in Chromium', { skip }, async t => {

@@ -98,6 +98,13 @@ t.test('keeps its headers to its own origins', async t => {
   t.strictSame(sent.map(each => [each.credentials, each.headers['idempotency-key']]), [['include', undefined], ['include', undefined], ['include', '1'], ['include', undefined]])
 })
 
+t.test("takes a page's origin for its base", async t => {
+  const { baseUrl } = await shop(t)
+  globalThis.location = new URL(`${baseUrl}/some/page`)
+  t.teardown(() => delete globalThis.location)
+  t.equal((await createClient().fetch('/a/b')).status, 200)
+})
+
 t.test('names a bad option', async t => {
   for (const baseUrl of [undefined, '/api', 'localhost:3000']) t.throws(() => createClient({ baseUrl }), /"baseUrl" must be/)
   t.throws(() => createClient({ baseURL: 'http://a.test' }), /did you mean baseUrl/)

@@ -23,6 +23,7 @@ t.test('refuses what is not JSON, and drops nothing', async t => {
 t.test('writes bigints in full, and takes bare objects and a byte-order mark', async t => {
   t.equal(core.canonicalizeValue(Object.assign(Object.create(null), { n: 12345678901234567890123n })), '{"n":12345678901234567890123}')
   t.equal(core.canonicalizeJson('\ufeff{ }'), '{}')
+  t.equal(core.hashBody(Uint8Array.of(255)), sha256(Uint8Array.of(255)))
 })
 
 t.test('survives a getter that canonicalizes', async t => {

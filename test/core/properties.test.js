@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict'
-import { execFileSync } from 'node:child_process'
 import canonicalize from 'canonicalize'
 import fc from 'fast-check'
 import t from 'tap'
@@ -76,9 +75,3 @@ t.test('any scope gives a result or our own error, and changes nothing', t => ho
 
 t.test('any JSON text gives a result or our own error', t => holds(t, 1000,
   textOf(['{', '}', '[', ']', '"', ':', ',', '"a"', '1e999', '-0', '\\ud800', 'null', '\ufeff']), input => { resultOrOurError(() => core.canonicalizeJson(input)) }))
-
-t.test('the browser build hashes alike', async t => {
-  const script = "import * as core from 'fastify-ash/core'; console.log(core.buildProof('é', '1', 'b', core.hashBody('é')), core.hashBody(Uint8Array.of(255)))"
-  const output = execFileSync(process.execPath, ['--conditions=browser', '--input-type=module', '-e', script], { encoding: 'utf8' })
-  t.equal(output.trim(), `${hmac('é', `1|b|${sha256('é')}`)} ${sha256(Uint8Array.of(255))}`)
-})

@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
-import * as diagnostics from 'node:diagnostics_channel'
+import { subscribe } from 'node:diagnostics_channel'
 import { dirname, join } from 'node:path'
 import cors from '@fastify/cors'
 import helmet from '@fastify/helmet'
@@ -42,7 +42,7 @@ t.test("the README's flow works beside jwt, cors, rate-limit, helmet and swagger
 t.test('the recipes for the client, axios, tests and metrics work', async t => {
   const { app, baseUrl, served } = await shop(t)
   const [saved, counted] = [new Map(), []]
-  await snippet('docs/api.md', 'subscribe')({ ...diagnostics, count: (...labels) => counted.push(labels.join(' ')) })
+  await snippet('docs/api.md', 'subscribe')({ subscribe, count: (...labels) => counted.push(labels.join(' ')) })
   await snippet('docs/client.md', 'prefetch')({ createClient, baseUrl, sessionStorage: { getItem: () => null, setItem: saved.set.bind(saved) } })
   await snippet('docs/client.md', 'axios.create')({ axios: { create: options => axios.create({ ...options, proxy: false }) }, signRequest, baseUrl })
   await snippet('docs/client.md', 'injectSigned')({ injectSigned, app })

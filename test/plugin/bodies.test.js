@@ -76,7 +76,9 @@ t.test("signs what the app's own JSON parser makes", async t => {
   const app = await build(t)
   app.addContentTypeParser('application/json', { parseAs: 'string' }, async (request, text) => {
     if (text === '"teapot"') throw Object.assign(new Error('no'), { statusCode: 418 })
-    return { '"buffer"': () => Buffer.from(text), '"nothing"': () => undefined }[text]?.call() ?? (text === '"nothing"' ? undefined : /^\d+$/.test(text) ? BigInt(text) : JSON.parse(text))
+    if (text === '"buffer"') return Buffer.from(text)
+    if (text === '"nothing"') return undefined
+    return /^\d+$/.test(text) ? BigInt(text) : JSON.parse(text)
   })
   app.post('/pay', guarded(), async request => typeof request.body)
   t.equal((await call(app, '/pay', 0, { covered: '9007199254740993', sent: '9007199254740993' })).body, 'bigint')

@@ -159,6 +159,12 @@ t.test('refuses a corrupt link with 500', async t => {
   refused(t, await shipped(app), 500)
 })
 
+t.test('after may name a step that shares its pattern with a constrained route', async t => {
+  const app = await shop(t)
+  app.post('/shipping/:kind', { constraints: { version: '2.0.0' } }, app.echo)
+  t.equal((await step(app, '/pay', await shipped(app))).statusCode, 200)
+})
+
 t.test('checks after at start-up, as far as routes are known', async t => {
   for (const [after, message] of [['POST /crat', /no known route; did you mean POST \/cart\?/], [['POST /cart', 'POST /note'], /not a step of a flow/], ['POST /shipping/:id', /did you mean POST \/shipping\/:kind/]]) {
     const app = await shop(t)

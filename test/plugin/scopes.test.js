@@ -69,7 +69,7 @@ const content = (...schemas) => ({ content: Object.fromEntries(schemas.map((sche
 
 // A schema, and for each path: true if required, false if optional, or the end of the start-up error.
 const schemas = {
-  objects: [Transfer, { amount: true, 'to.iban': true, 'to.name': false, 'tags[3]': false, amuont: /did you mean amount\?/, 'to.ibna': /did you mean to.iban\?/, 'amount.cents': /schema\.$/, 'tags.0': /schema\.$/ }],
+  objects: [Transfer, { amount: true, 'to.iban': true, 'to.name': false, 'tags[3]': false, 'tag[3]': /did you mean tags\[3\]\?/, amuont: /did you mean amount\?/, 'to.ibna': /did you mean to.iban\?/, 'amount.cents': /schema\.$/, 'tags.0': /schema\.$/ }],
   references: [object({ to: { $ref: 'account#' }, at: { $ref: 'account#city' }, order: { $ref: 'https://shop.test/s/order.json' }, unit: { $ref: 'https://shop.test/s/money.json#unit' } }),
     { 'to.bank.bic': true, 'at.zip': true, 'order.total.cents': true, 'unit.code': true, 'order.total.cent': /mean order.total.cents/, 'to.bank.bick': /mean to.bank.bic/ }],
   'unknown references': [object({ a: { $ref: 'elsewhere#/a/b' }, b: { $ref: 'http://' } }), { 'a.x': false, 'b.x': false }],
@@ -106,8 +106,10 @@ const marks = {
   references: [object({ from: Signed({ $ref: 'account#' }), to: { $ref: 'account#' } }), ['from', 'to.iban']],
   'unions and content types': [content({ anyOf: [object({ a: Signed(object({ x: text })) }), object({ a: object({ y: Signed(text) }) })] }, object({ b: Signed(text) })), ['a', 'b']],
   'a recursive array': [Tree, ['children', 'id']],
+  'a recursive field with no mark': [object({ id: Signed(text), list: object({ next: { $ref: '#/properties/list' } }) }), ['id']],
   'a recursive field': [object({ id: Signed(text), next: { $ref: '#' } }), ['id', 'next']],
   'a key that no path can name': [object({ a: object({ 'x.y': Signed(text) }), 'b.c': text }), ['a']],
+  'a dotted key beside a mark': [object({ a: Signed(text), 'b.c': text }), ['a']],
   'a comment of its own': [object({ a: Signed({ ...text, $comment: 'mine' }), b: { ...text, $comment: 'not ash:signed-off' } }), ['a']],
   'the root': [Signed(object({ a: text })), /only the whole body/],
   'an unknown reference': [object({ a: Signed(text), b: { $ref: 'elsewhere' } }), /cannot follow a \$ref/]

@@ -1,4 +1,4 @@
-import { isPlainObject } from '../../core/json-writer.js'
+import { isPlainObject } from '../../core/json-plain.js'
 
 export type Keywords = Record<string, unknown>
 

@@ -1,5 +1,5 @@
 import type { Static, TSchema } from 'typebox'
-import { isPlainObject } from '../../core/json-writer.js'
+import { isPlainObject } from '../../core/json-plain.js'
 
 // Ajv's strict mode rejects unknown keywords, so the mark is a word in $comment.
 const MARK = 'ash:signed'

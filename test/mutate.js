@@ -8,8 +8,8 @@ import { node, root } from './support/processes.js'
 
 const plugin = ['request', 'bodies', 'context-route', 'registration', 'subjects', 'flows', 'scopes', 'refusals', 'targets'].map(name => `plugin/${name}`)
 const TESTS = {
-  core: ['core/behaviour', 'core/vectors', 'core/limits', 'plugin/registration', 'plugin/request', 'store/memory'],
-  store: ['store/memory', 'store/redis'],
+  core: ['core/behaviour', 'core/vectors', 'core/limits', 'plugin/registration', 'plugin/request', 'plugin/bodies', 'store/memory', 'core/browser-build'],
+  store: ['store/memory', 'store/redis', 'store/contract'],
   guard: ['plugin/registration', 'plugin/bodies', 'plugin/subjects', 'envelope/envelope'],
   plugin,
   client: ['client/client'],

@@ -44,7 +44,7 @@ export function checkOptions (owner: string, options: unknown, rules: Record<str
 /** The end of a sentence about an unknown name: a suggestion, or just the full stop. */
 export function didYouMean (name: string, known: readonly string[]): string {
   const match = nearest(name, known)
-  return match === undefined ? '.' : `; did you mean ${match}?`
+  return match && editDistance(name, match) < 0.75 * Math.max(name.length, match.length) ? `; did you mean ${match}?` : '.'
 }
 
 export function nearest (name: string, known: readonly string[]): string | undefined {

@@ -1,6 +1,5 @@
 import { ProtocolError } from '../core/errors.js'
-import { SetupError } from '../guard/refusal.js'
-import { toStoreError } from '../store/errors.js'
+import { explainFault } from '../guard/refusal.js'
 
 const STATUS = {
   DENY_SCHEMA_MISSING_FIELD: 400,
@@ -28,7 +27,5 @@ export function malformed (message: string): EnvelopeError {
 }
 
 export function toEnvelopeError (error: unknown): EnvelopeError {
-  if (error instanceof EnvelopeError) return error
-  const cause = error instanceof SetupError ? error : toStoreError(error)
-  return new EnvelopeError('DENY_INTERNAL_ERROR', "The envelope could not be checked; the server's log says why.", { cause })
+  return error instanceof EnvelopeError ? error : new EnvelopeError('DENY_INTERNAL_ERROR', ...explainFault(error))
 }

@@ -1,10 +1,17 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ProtocolError } from '../core/errors.js'
-import { StoreError } from '../store/errors.js'
+import { StoreError, toStoreError } from '../store/errors.js'
 import { publishRefused, type Protocol } from './events.js'
 
 /** A mistake in how a plugin or a route is set up. Its message holds only what the developer wrote. */
 export class SetupError extends TypeError {}
+
+/** The message and cause of a 500. A set-up mistake is spelled out, as it shows in development, often with no logger. */
+export function explainFault (error: unknown): [message: string, options: { cause: Error }] {
+  return error instanceof SetupError
+    ? [error.message, { cause: error }]
+    : ["The store could not be used; the server's log says why.", { cause: toStoreError(error) }]
+}
 
 /** Logs and publishes a refusal, and sets its status and headers. The body is left to `sendRefusal`. */
 export function beginRefusal (protocol: Protocol, error: ProtocolError, request: FastifyRequest, reply: FastifyReply): void {
@@ -24,8 +31,8 @@ export function sendRefusal (error: ProtocolError, reply: FastifyReply, extra?: 
 
 /** A foreign error's message may quote a secret, so only its kind and its place are logged. */
 export function describeCause (cause: unknown): string | undefined {
-  if (cause instanceof StoreError || cause instanceof SetupError) return cause.message
-  if (!(cause instanceof Error)) return undefined
+  if (cause instanceof StoreError) return cause.message
+  if (cause instanceof SetupError || !(cause instanceof Error)) return undefined
   return [cause.name, ...String(cause.stack).replace(cause.message, '').split('\n').filter(line => line.startsWith('    at '))].join('\n')
 }
 

@@ -1,6 +1,5 @@
 import { ProtocolError } from '../core/errors.js'
-import { SetupError } from '../guard/refusal.js'
-import { toStoreError } from '../store/errors.js'
+import { explainFault } from '../guard/refusal.js'
 
 const STATUS = {
   HASHBACK_CREDENTIALS_MISSING: 401,
@@ -37,7 +36,5 @@ export class HashbackError extends ProtocolError<HashbackErrorCode> {
 }
 
 export function toHashbackError (error: unknown): HashbackError {
-  if (error instanceof HashbackError) return error
-  const cause = error instanceof SetupError ? error : toStoreError(error)
-  return new HashbackError('HASHBACK_INTERNAL_ERROR', "The credentials could not be checked; the server's log says why.", { cause })
+  return error instanceof HashbackError ? error : new HashbackError('HASHBACK_INTERNAL_ERROR', ...explainFault(error))
 }

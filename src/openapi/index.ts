@@ -1,7 +1,9 @@
 import type { FastifySchema, RouteOptions } from 'fastify'
 import { HTTP_STATUS, type AshErrorCode } from '../core/errors.js'
+import { CONTEXT_ROUTE } from '../plugin/context-route.js'
 import { compilePolicy, isProtected, type Policy } from '../plugin/policy.js'
 import { declaredPolicies } from '../plugin/routes.js'
+import { CONTEXT_ROUTE_SCHEMA, HINTS } from './context-route.js'
 import { unmarkShared, withoutMarks } from './marks.js'
 
 const MEANINGS: Record<AshErrorCode, string> = {
@@ -34,6 +36,8 @@ export function transform (input: { schema: FastifySchema, url: string, route: R
   const { url, route } = input
   const schema = withoutMarks(input.schema) as FastifySchema
   unmarkShared(input)
+  if (CONTEXT_ROUTE in Object(route.config)) return { schema: { ...CONTEXT_ROUTE_SCHEMA, ...schema }, url }
+
   // A route that the plugin did not see declared is read from its config alone.
   const policy = declaredPolicies.has(route) ? declaredPolicies.get(route) : isProtected(route, false) && compilePolicy(route, {})
   if (!policy) return { schema, url }
@@ -70,7 +74,6 @@ function withHeaders (own: unknown, { chain, scope }: Policy): object {
 
 function refusalsOf ({ scope }: Policy): Record<number, object> {
   const codes = (Object.keys(MEANINGS) as AshErrorCode[]).filter(code => code !== 'ASH_SCOPED_FIELD_MISSING' || scope.length > 0)
-  const policy = { scope: { type: 'array', items: { type: 'string' } }, chain: { type: 'string', enum: ['start', 'continue'] } }
   return Object.fromEntries(codes.map(code => [HTTP_STATUS[code], {
     description: `${code}: ${MEANINGS[code]}`,
     type: 'object',
@@ -79,7 +82,7 @@ function refusalsOf ({ scope }: Policy): Record<number, object> {
       code: { type: 'string', enum: [code] },
       http_status: { type: 'integer' },
       message: { type: 'string' },
-      ...((code === 'ASH_SCOPE_MISMATCH' || code === 'ASH_CHAIN_BROKEN') && policy)
+      ...((code === 'ASH_SCOPE_MISMATCH' || code === 'ASH_CHAIN_BROKEN') && HINTS)
     }
   }]))
 }

@@ -9,6 +9,9 @@ import { refuse } from './refuse.js'
 import type { Settings } from './settings.js'
 import { subjectOf } from './subject.js'
 
+/** Marks the route's config, for the OpenAPI transform. */
+export const CONTEXT_ROUTE = Symbol('fastify-ash.contextRoute')
+
 const ANYTHING: Rule = { expects: 'anything', test: () => true }
 // Fastify ignores a route option that it does not know, and a misspelt "onRequest" would leave the route open.
 const ROUTE_OPTIONS = [
@@ -32,7 +35,7 @@ export function addContextRoute (
     ...options,
     method: 'POST',
     url,
-    config: { ...options.config, ash: false },
+    config: Object.assign({}, options.config, { ash: false, [CONTEXT_ROUTE]: true }),
     onError: [...[options.onError ?? []].flat(), (request, reply, error, done) => {
       if (UNREADABLE_BODY.test(error.code) && takeOverError(reply)) {
         refuse(settings, invalid('The body must be UTF-8 JSON, sent as application/json.'), request, reply)

@@ -1,18 +1,15 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { AshError } from '../core/errors.js'
 import type { Hints } from '../core/wire.js'
-import { beginRefusal, sendRefusal, SetupError, watchSend } from '../guard/refusal.js'
+import { beginRefusal, explainFault, sendRefusal, watchSend } from '../guard/refusal.js'
 import { andThen, attempt } from '../store/contract.js'
-import { toStoreError } from '../store/errors.js'
 import type { Settings } from './settings.js'
 import { AppRejection } from './subject.js'
 
 /** Whatever is not a refusal already is a doubt, and closes the door with 500. */
 export function toAshError (error: unknown): AshError {
   if (error instanceof AshError) return error
-  return error instanceof SetupError
-    ? new AshError('ASH_INTERNAL_ERROR', "The route's protection is set up wrongly; the server's log says how.", { cause: error })
-    : new AshError('ASH_INTERNAL_ERROR', "The store could not be used; the server's log says why.", { cause: toStoreError(error) })
+  return new AshError('ASH_INTERNAL_ERROR', ...explainFault(error))
 }
 
 /** Answers in place of the handler. The caller must not go on to the next hook. */

@@ -15,6 +15,7 @@ t.test('refuses what is not JSON, and drops nothing', async t => {
     t.throws(() => core.canonicalizeValue(value), { httpStatus: 484 })
   }
   t.throws(() => core.canonicalizeJson('{"K":1,"\u212a":2}'), /same in Unicode NFC/)
+  t.throws(() => core.canonicalizeJson('{"secret"'), { message: 'The text is not valid JSON.' })
   t.throws(() => core.canonicalizeJson({}), TypeError)
   t.throws(() => core.hashBody('\ud800'), { httpStatus: 484 })
   t.throws(() => core.canonicalizeQuery('a=\ud800'), { httpStatus: 484 })

@@ -59,7 +59,7 @@ t.test('refuses a bad claim before any fetch', async t => {
     NOW_INVALID: ['Now', [now - 11, now + 11, String(now), now + 0.5, undefined]],
     UNUS_INVALID: ['Unus', ['A'.repeat(22), `${'A'.repeat(21)}B==`, `${'A'.repeat(43)}=`, `${'-'.repeat(21)}A==`, 5]],
     ROUNDS_INVALID: ['Rounds', [0, 100, 1.5, '1']],
-    VERIFY_INVALID: ['Verify', [5, origin, `${origin.replace('https', 'http')}/hashback/a`, `${origin.replace('//', '//user@')}/hashback/a`, 'https://xn--bcher-kva.example/h/a', 'https://a:b/h/a',
+    VERIFY_INVALID: ['Verify', [5, [`${origin}/hashback/a`], origin, `${origin.replace('https', 'http')}/hashback/a`, `${origin.replace('//', '//user@')}/hashback/a`, 'https://xn--bcher-kva.example/h/a', 'https://a:b/h/a',
       ...['x/../hashback/a', 'hashback/./a', 'hashback/%2e%2E', 'hashback/a%2Fb', 'hashback/a%5cb', 'hashback\\a', 'hashback/a#b', 'hashback/a\n'].map(path => `${origin}/${path}`)]],
     CALLER_UNKNOWN: ['Verify', ['https://dave.example:8443/h/a', 'https://dave.example.evil.test/h/a',
       ...['hashback/', 'hashback/sub/a', 'hashback//a', 'hashback-evil/a', 'hashback/a?x=1', 'hashback/a?', 'hashback/..;', 'hashback/...', 'hashback/%252e', 'hashback/%ff',
@@ -72,6 +72,7 @@ t.test('refuses a bad claim before any fetch', async t => {
   const padded = size => site.claim({}, claim => JSON.stringify(claim).padEnd(size))
   for (const header of ['HashBack', padded(3073), padded(400).replace(/=+$/, ''), padded(400).replace('eyJ', 'ey J'), site.claim({}, () => '[]'), site.claim({}, () => '{'),
     site.claim({ Host: 'bücher.example' }, claim => Buffer.from(JSON.stringify(claim), 'latin1'))]) denied(t, await send(header), 'HEADER_INVALID')
+  t.match((await send('HashBack e30')).json().message, /standard base64/)
   denied(t, await send(site.claim(), '/me', 'GET', {}), 'HTTPS_REQUIRED')
   t.equal(site.fetches, 0)
 

@@ -75,6 +75,8 @@ t.test('a token serves only its own host, and a caller that is still known', asy
 t.test('closes on a store that misbehaves', async t => {
   const store = memoryStore()
   store.add(`token:${sha256('odd')}`, '2|later', 60_000)
-  denied(t, await (await api(t, { store })).send('Bearer odd'), 'INTERNAL_ERROR', 500)
+  const { app, send } = await api(t, { store })
+  denied(t, await send('Bearer odd'), 'INTERNAL_ERROR', 500)
+  t.match(app.logs.find(line => line.level === 50).cause, /corrupt/)
   denied(t, await (await api(t, { store: { ...slowStore(), add: key => key.startsWith('unus:') } })).ask(), 'INTERNAL_ERROR', 500)
 })

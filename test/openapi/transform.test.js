@@ -30,6 +30,7 @@ for (const [name, mode] of Object.entries({ 'OpenAPI 3.0': { openapi: {} }, 'Ope
     t.equal(pay.description, 'Pays.\n\nProtected by ASH: the proof covers `amount`. It must follow `POST /cart`.')
     t.match(document.paths['/cart'].post, { description: /starts a flow/, responses: { 200: { description: String } } })
     t.match(document.paths['/next'].post.description, /exact bytes.*a step of a flow/)
+    t.match(JSON.stringify(document.paths['/ash/context'].post.responses[200]), /context_id/)
     t.ok(document.paths['/implied'].get.responses[483])
     t.notOk(document.paths['/open'].get.responses[483])
     t.strictSame(Object.keys(schema.response), ['201'], "the route's own schema is untouched")

@@ -5,6 +5,7 @@ import formbody from '@fastify/formbody'
 import multipart from '@fastify/multipart'
 import t from 'tap'
 import ash from 'fastify-ash'
+import { canonicalizeValue } from 'fastify-ash/core'
 import { bare, build, call, FORM_TYPE, guarded, listen, prepare, raw, refused, withHeaders } from '../support/app.js'
 
 async function shop (t, serverOptions) {
@@ -45,7 +46,7 @@ t.test('refuses JSON that it cannot read with 484, and names the cause', async t
     [utf16, /UTF-16/], [utf16.subarray(2), /UTF-16/], [Buffer.from(utf16).swap16(), /UTF-16/], [Buffer.from('{"a":"é"}', 'latin1'), /Latin-1/], [Buffer.from('é', 'latin1'), /Latin-1/]
   ]
   for (const url of ['/pay', '/scoped']) {
-    for (const [sent, message] of cases) refused(t, await call(app, url, { a: '\ufffd' }, { sent }), 484, message)
+    for (const [sent, message] of cases) refused(t, await call(app, url, { a: 1 }, { sent }), 484, message)
   }
   refused(t, await send(app, '/pay', '"é"', '"é"', type('application/json; charset=iso-8859-1')), 484, /charset/)
 })
@@ -55,6 +56,11 @@ t.test("keeps Fastify's 413, and stops at 10 MiB whatever the bodyLimit", async 
   const app = await shop(t, { bodyLimit: 20_000_000 })
   t.equal((await call(app, '/pay', 1, { sent: '1'.padEnd(10_485_760) })).statusCode, 200)
   refused(t, await call(app, '/pay', 1, { sent: '1'.padEnd(10_485_761) }), 484, /10 MiB/)
+})
+
+t.test('stops writing a value soon after it passes 10 MiB', async t => {
+  const value = [...Array(40).fill('a'.repeat(1_000_000)), { get last () { throw new Error('read to the end') } }]
+  t.throws(() => canonicalizeValue(value), /10 MiB/)
 })
 
 t.test('hands the handler the one spelling that was signed', async t => {
@@ -125,10 +131,10 @@ t.test('answers 415 for a body that it cannot check', async t => {
   await app.register(multipart)
   app.addContentTypeParser(['application/x-stream', 'application/stream+json'], (request, stream, done) => done(null, stream))
   app.addContentTypeParser('application/lazy+json', (request, stream, done) => done(null, {}))
-  app.addContentTypeParser('application/x-first', (request, stream, done) => stream.once('data', () => done(null, stream.pause())))
+  app.addContentTypeParser('multipart/mixed', { parseAs: 'buffer' }, async (request, body) => body)
   const cases = [
     ['/pay', 'text/plain'], ['/pay', undefined], ['/pay', 'application/unparsed+json'], ['/pay', 'application/stream+json'], ['/pay', 'application/lazy+json'],
-    ['/pay', 'multipart/form-data; boundary=a'], ['/bytes', 'multipart/form-data; boundary=a'], ['/bytes', 'application/x-stream'], ['/bytes', 'image/png'], ['/bytes', undefined]
+    ['/pay', 'multipart/form-data; boundary=a'], ['/bytes', 'multipart/form-data; boundary=a'], ['/bytes', 'multipart/mixed; boundary=a'], ['/bytes', 'application/x-stream'], ['/bytes', 'image/png'], ['/bytes', undefined]
   ]
   for (const [url, label] of cases) {
     for (const covered of ['', '{}']) {
@@ -141,6 +147,8 @@ t.test('answers 415 for a body that it cannot check', async t => {
   refused(t, await raw(app, get), 415)
   const chunked = withHeaders(get, { 'transfer-encoding': 'chunked' })
   refused(t, await raw(app, { ...chunked, payload: '2\r\n{}\r\n0\r\n\r\n' }), 415)
+  const streamed = withHeaders(await prepare(app, '/bytes'), { 'content-type': 'application/x-stream', 'transfer-encoding': 'chunked' })
+  refused(t, await raw(app, { ...streamed, payload: '0\r\n\r\n' }), 415)
   t.equal(app.runs.length, 0)
   t.equal((await raw(app, { ...chunked, payload: '0\r\n\r\n' })).statusCode, 200)
 })

@@ -157,6 +157,7 @@ t.test('refuses a corrupt link with 500', async t => {
   const inner = slowStore()
   const app = await shop(t, { store: { ...inner, get: async key => key.startsWith('link:') ? '2|next' : inner.get(key) } })
   refused(t, await shipped(app), 500)
+  t.match(app.logs.find(line => line.level === 50).cause, /corrupt/)
 })
 
 t.test('after may name a step that shares its pattern with a constrained route', async t => {

@@ -28,6 +28,7 @@ for (const awaited of [true, false]) {
 t.test('names a bad plugin option at start-up', async t => {
   const cases = [
     [{ golbal: true }, /unknown option "golbal"; did you mean global\?/],
+    [{ logLevel: 'warn' }, /unknown option "logLevel"\./],
     [{ global: 'yes' }, /"global" must be true or false/],
     [{ store: 'disk' }, /"store"/],
     [{ store: { get () {} } }, /"store"/],
@@ -61,8 +62,8 @@ t.test('names a bad route config at start-up, or refuses with 500 if it missed t
     const missed = bare(t)
     missed.register(ash)
     missed.post('/pay', guarded(config), missed.echo)
-    refused(t, await call(missed, '/pay'), 500)
-    t.match(missed.logs.find(line => line.level === 50).cause, message)
+    refused(t, await call(missed, '/pay'), 500, message)
+    t.match(missed.logs.find(line => line.level === 50).msg, message)
   }
 })
 

@@ -153,6 +153,15 @@ t.test('closes on any store fault', async t => {
   t.notMatch(JSON.stringify(app.logs), /[0-9a-f]{64}/)
 })
 
+t.test('refuses a stored context of an unknown version with 500', async t => {
+  const store = memoryStore()
+  const app = await shop(t, { store })
+  const request = await prepare(app, '/pay')
+  const key = `ctx:${request.headers['x-ash-context-id']}`
+  store.swap(key, store.get(key), store.get(key).replace('1', '2'))
+  refused(t, await app.inject(request), 500)
+})
+
 t.test('takes only true for an answer from a store', async t => {
   const inner = memoryStore()
   const store = { add: (...args) => inner.add(...args), get: key => inner.get(key), swap: () => '0' }

@@ -73,7 +73,8 @@ t.test("checks the client's URL, before rewriteUrl", async t => check(t, await s
 ]))
 
 t.test('puts back the prefix that a proxy strips', async t => check(t, await site(t, {}, { proxyPrefix: '/api/' }), [
-  ['/api/pay', '/pay', 200], ['/api?a=1', '/?a=1', 200], ['/api/users/~', '/users/%7E', 200], ['/pay', '/pay', 461], ['/apipay', '/pay', 461]
+  ['/api/pay', '/pay', 200], ['/api?a=1', '/?a=1', 200], ['/api/users/~', '/users/%7E', 200], ['/pay', '/pay', 461], ['/apipay', '/pay', 461],
+  ['/api/pay', 'http://shop.test/pay', 485]
 ]))
 
 // Each piece lists spellings that ASH's binding may merge.

@@ -79,6 +79,7 @@ t.test('tells keys apart when their hashes are the same, whatever their size', a
   store.table.hash = () => 7
   const keys = ['a', 'ab', 'b', 'é', '', 'k'.repeat(300)]
   for (const key of keys) t.ok(store.add(key, `${key}!`, 60_000))
+  t.notOk(store.swap('a', 'other', ''))
   store.swap('é', 'é!', '')
   store.swap('ab', 'ab!', '')
   for (const key of ['c', 'd']) store.add(key, 'v'.repeat(222), 60_000)

@@ -10,7 +10,8 @@ export interface MemoryStoreOptions {
 }
 
 const SWEEP_INTERVAL_MS = 1000
-const SWEEP_SLICE = 1000
+// The first slice runs before the code is optimized, and takes ten times as long as the rest.
+const SWEEP_SLICE = 250
 
 export class MemoryStore implements Store {
   private readonly maxEntries: number

@@ -65,7 +65,7 @@ async function measure (arms, makeTexts, { processes, rounds }) {
 }
 
 const rows = []
-async function compare (body, arms, makeTexts, size = { processes: 1, rounds: 27 }) {
+async function compare (body, arms, makeTexts, size = { processes: 4, rounds: 18 }) {
   const { bare, ...others } = await measure({ bare: unsigned('bare', '/order'), Hawk: hawk, ...arms }, makeTexts, size)
   for (const [name, samples] of Object.entries(others)) {
     rows.push([body, name, ratio(samples, bare), name === 'Hawk' ? '' : ratio(samples, others.Hawk), `${median(samples).toFixed(0)} / ${median(bare).toFixed(0)}`])
@@ -89,7 +89,7 @@ try {
     await compare('100 B', whole, copies(960, order(100)))
     await compare('100 KB', whole, copies(64, order(102_400)))
     for (const [name, make] of Object.entries(awkward)) {
-      await compare(`100 KB, ${name}`, whole, () => Array.from({ length: 32 }, () => JSON.stringify(make(102_400))), { processes: 1, rounds: 7 })
+      await compare(`100 KB, ${name}`, whole, () => Array.from({ length: 32 }, () => JSON.stringify(make(102_400))), { processes: 1, rounds: 15 })
     }
   }
   table(['Body', 'Arm', 'CPU over bare', 'CPU over Hawk', 'µs, arm / bare'], rows)

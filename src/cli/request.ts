@@ -1,7 +1,7 @@
 import { canonicalBody, type BodyKind } from '../client/sign.js'
 import { checkBinding, normalizeBinding, splitTarget } from '../core/binding.js'
 import { deriveClientSecret, hashBody, hashProof } from '../core/digest.js'
-import { isDigest } from '../core/formats.js'
+import { toDigest } from '../core/formats.js'
 import { parseJson } from '../core/json.js'
 import type { Covered } from '../core/message.js'
 import { isObject } from '../core/options.js'
@@ -84,6 +84,7 @@ export function need<T> (value: T | undefined, what: string): T {
 }
 
 export function digestOf (value: string, what: string): string {
-  if (!isDigest(value)) throw new UsageError(`${what} must be 64 hex digits.`)
-  return value.toLowerCase()
+  const digest = toDigest(value)
+  if (digest === undefined) throw new UsageError(`${what} must be 64 hex digits.`)
+  return digest
 }

@@ -1,3 +1,4 @@
+import { unlessAborted } from '../core/abort.js'
 import type { Payload } from './sign.js'
 
 export interface AshRequestInit extends RequestInit {
@@ -51,12 +52,8 @@ export async function readCall (input: string | URL | Request, { json, body, met
 }
 
 /** A stream may never end, so the wait gives way to the signal. */
-function readBytes (holder: Request | Response, signal: AbortSignal | null | undefined): Promise<Uint8Array<ArrayBuffer>> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal!.reason as Error)
-    signal?.addEventListener('abort', abort)
-    void holder.arrayBuffer().then(buffer => resolve(new Uint8Array(buffer)), reject).finally(() => signal?.removeEventListener('abort', abort))
-  })
+async function readBytes (holder: Request | Response, signal: AbortSignal | null | undefined): Promise<Uint8Array<ArrayBuffer>> {
+  return new Uint8Array(await unlessAborted(signal, () => holder.arrayBuffer()))
 }
 
 /** Later sets win, name by name. The result is a plain object, which any `fetch` takes. */

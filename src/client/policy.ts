@@ -1,6 +1,6 @@
 import { HTTP_STATUS, type AshErrorCode } from '../core/errors.js'
 import { isObject } from '../core/options.js'
-import type { Hints } from '../core/wire.js'
+import { HINTED_CODES, type Hints } from '../core/wire.js'
 
 /** Goes by x-ash-error as well as the status: a handler that has run can answer 451 too. */
 function isRefusal (status: number, header: unknown, ...codes: AshErrorCode[]): boolean {
@@ -14,7 +14,7 @@ export function isStale (status: number, header: unknown): boolean {
 
 /** The route's policy, if this refusal names one that differs from the one that was used. */
 export async function lessonOf (status: number, header: unknown, readJson: () => unknown, used: Hints): Promise<Hints | undefined> {
-  if (!isRefusal(status, header, 'ASH_SCOPE_MISMATCH', 'ASH_CHAIN_BROKEN')) return undefined
+  if (!isRefusal(status, header, ...HINTED_CODES)) return undefined
   const body = await Promise.resolve().then(readJson).catch(() => undefined)
   // An app's own refusal body says nothing of the policy.
   if (!isObject(body) || body.http_status !== status) return undefined

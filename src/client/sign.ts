@@ -6,7 +6,7 @@ import { computeProof, type Covered } from '../core/message.js'
 import { canonicalizeForm, parsePairs } from '../core/query.js'
 import { hashScope } from '../core/scope.js'
 import { validateTimestampFormat } from '../core/timestamp.js'
-import { formatOf, type AshContext } from '../core/wire.js'
+import { FORM_TYPE, formatOf, type AshContext } from '../core/wire.js'
 
 export type Bytes = Uint8Array<ArrayBuffer>
 export type BodyKind = 'json' | 'form' | 'bytes'
@@ -34,8 +34,6 @@ export interface Payload {
   body: string | Bytes | undefined
   contentType: string
 }
-
-const FORM_TYPE = 'application/x-www-form-urlencoded'
 
 /**
  * Signs one request, for any HTTP library. The context says which fields the route signs.

@@ -3,7 +3,7 @@ import { timingSafeEqual } from './compare.js'
 import { deriveClientSecret, hashBody, hashProof } from './digest.js'
 import { AshError, invalid } from './errors.js'
 import { extractScopedFields } from './extract.js'
-import { isDigest } from './formats.js'
+import { toDigest } from './formats.js'
 import { canonicalizeValue, parseJson } from './json.js'
 import { computeProof, type Covered, type Spelling } from './message.js'
 import { hashScope } from './scope.js'
@@ -103,8 +103,9 @@ function chainHashOf (previousProof: string | null | undefined): string {
 function cover (timestamp: string, binding: string, bodyHash: string, scopeHash: string, chainHash: string): Covered {
   validateTimestampFormat(timestamp)
   checkBinding(binding)
-  if (!isDigest(bodyHash)) throw invalid('The body hash must be 64 hex digits.')
-  return { timestamp, binding, bodyHash: bodyHash.toLowerCase(), scopeHash, chainHash }
+  const digest = toDigest(bodyHash)
+  if (digest === undefined) throw invalid('The body hash must be 64 hex digits.')
+  return { timestamp, binding, bodyHash: digest, scopeHash, chainHash }
 }
 
 function sign (secret: string, covered: Covered, spelling: Spelling): string {
@@ -120,5 +121,6 @@ function namesMatch (covered: Covered, scopeHash: string, chainHash: string): bo
 
 function verify (nonce: string, contextId: string, covered: Covered, spellings: Spelling[], proof: string): boolean {
   const secret = deriveClientSecret(nonce, contextId, covered.binding)
-  return isDigest(proof) && spellings.some(spelling => timingSafeEqual(sign(secret, covered, spelling), proof.toLowerCase()))
+  const sent = toDigest(proof)
+  return sent !== undefined && spellings.some(spelling => timingSafeEqual(sign(secret, covered, spelling), sent))
 }

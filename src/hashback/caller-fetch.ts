@@ -1,3 +1,4 @@
+import { unlessAborted } from '../core/abort.js'
 import { readChallenge } from './challenge.js'
 import { HashbackError } from './errors.js'
 import { TOKEN_TYPE } from './tokens.js'
@@ -65,6 +66,7 @@ export function createCallerFetch (send: Send, withClaim: WithClaim): HashbackFe
     const { method, signal } = request
     const attempt = (authorization?: string, redirect = request.redirect): Promise<Response> =>
       send(url.href, { ...init, method, signal, redirect, body, headers: { ...Object.fromEntries(request.headers), ...(authorization && { authorization }) } })
+    // An abort ends one caller's wait, and leaves the shared exchange running for the others.
     const tokenFor = (refused?: string): Promise<string> => unlessAborted(signal, () => sources.get(url.origin)!.get(refused))
 
     const token = sources.has(url.origin) ? await tokenFor() : undefined
@@ -79,14 +81,4 @@ export function createCallerFetch (send: Send, withClaim: WithClaim): HashbackFe
     if (!sources.has(url.origin)) sources.set(url.origin, new TokenSource(() => obtain(tokenUrl)))
     return attempt(`Bearer ${await tokenFor(token)}`)
   }
-}
-
-/** Ends one caller's wait, and leaves the shared exchange running for the others. */
-function unlessAborted<T> (signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    signal.throwIfAborted()
-    const abort = (): void => reject(signal.reason as Error)
-    signal.addEventListener('abort', abort)
-    void work().then(resolve, reject).finally(() => signal.removeEventListener('abort', abort))
-  })
 }

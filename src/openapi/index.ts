@@ -1,5 +1,6 @@
 import type { FastifySchema, RouteOptions } from 'fastify'
 import { HTTP_STATUS, type AshErrorCode } from '../core/errors.js'
+import { HINTED_CODES } from '../core/wire.js'
 import { CONTEXT_ROUTE } from '../plugin/context-route.js'
 import { compilePolicy, isProtected, type Policy } from '../plugin/policy.js'
 import { declaredPolicies } from '../plugin/routes.js'
@@ -82,7 +83,7 @@ function refusalsOf ({ scope }: Policy): Record<number, object> {
       code: { type: 'string', enum: [code] },
       http_status: { type: 'integer' },
       message: { type: 'string' },
-      ...((code === 'ASH_SCOPE_MISMATCH' || code === 'ASH_CHAIN_BROKEN') && HINTS)
+      ...(HINTED_CODES.includes(code) && HINTS)
     }
   }]))
 }

@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { AshError } from '../core/errors.js'
-import type { Hints } from '../core/wire.js'
+import { HINTED_CODES, type Hints } from '../core/wire.js'
 import { beginRefusal, explainFault, sendRefusal, watchSend } from '../guard/refusal.js'
 import { andThen, attempt } from '../store/contract.js'
 import type { Settings } from './settings.js'
@@ -17,7 +17,7 @@ export function refuse ({ onRefusal }: Settings, thrown: unknown, request: Fasti
   if (thrown instanceof AppRejection) return sendError(thrown.cause, reply)
 
   const error = toAshError(thrown)
-  const extra = error.code === 'ASH_SCOPE_MISMATCH' || error.code === 'ASH_CHAIN_BROKEN' ? hints : undefined
+  const extra = HINTED_CODES.includes(error.code) ? hints : undefined
   beginRefusal('ash', error, request, reply)
   reply.header('x-ash-error', error.code)
   if (onRefusal === undefined) return sendRefusal(error, reply, extra)

@@ -1,7 +1,7 @@
 import type { FastifyInstance, InjectOptions, LightMyRequestResponse } from 'fastify'
 import { lessonOf } from '../client/policy.js'
 import { signRequest } from '../client/sign.js'
-import type { AshContext, Hints } from '../core/wire.js'
+import { FORM_TYPE, type AshContext, type Hints } from '../core/wire.js'
 import { registrations, type Registration } from '../plugin/index.js'
 import { contextKey, readContext } from '../plugin/records.js'
 
@@ -82,7 +82,7 @@ function targetOf (given: NonNullable<InjectOptions['url']>, query: InjectOption
 }
 
 function impliedType (content: unknown): string {
-  if (content instanceof URLSearchParams) return 'application/x-www-form-urlencoded'
+  if (content instanceof URLSearchParams) return FORM_TYPE
   return typeof content === 'object' && content !== null && !ArrayBuffer.isView(content) ? 'application/json' : ''
 }
 

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import ash, { Signed } from 'fastify-ash'
 import Type from 'typebox'
 
@@ -11,12 +12,36 @@ const Payment = Type.Object({
   note: Type.Optional(Type.String())
 })
 
-/** Cart, shipping, pay: each step must follow the one before. */
-export async function addShop (fastify, options = {}) {
-  await fastify.register(ash, options)
-  const receipt = async ({ ash: { chain }, body }) => ({ order: chain.id, step: chain.step, ...body })
+// Stand-ins for your database, your sign-in and your payment provider. Here a token is just a name.
+const orders = new Map()
+const subject = request => request.headers.authorization?.replace('Bearer ', '')
+async function charge (order) {
+  await sleep(100)
+  order.charges++
+}
 
-  fastify.post('/cart', { schema: { body: Cart }, config: { ash: { chain: 'start' } } }, receipt)
-  fastify.post('/shipping', { schema: { body: Shipping }, config: { ash: { chain: { after: 'POST /cart' } } } }, receipt)
-  fastify.post('/pay', { schema: { body: Payment }, config: { ash: { scope: 'schema', chain: { after: 'POST /shipping' } } } }, receipt)
+/** Cart, shipping, pay. The shopper may go Back, sign in on the way, click twice or lose a response. */
+export async function addShop (fastify, options = {}) {
+  await fastify.register(ash, { subject, ...options })
+  const step = (body, config) => ({ schema: { body }, config: { ash: { idempotent: true, ...config } } })
+
+  fastify.post('/cart', step(Cart, { chain: 'start' }), async ({ ash, body }) => {
+    orders.set(ash.chain.id, { items: body.items, charges: 0 })
+    return { order: ash.chain.id }
+  })
+
+  // It may follow itself, so Back works.
+  fastify.post('/shipping', step(Shipping, { chain: { after: ['POST /cart', 'POST /shipping'], fromGuest: true } }), async ({ ash, body }) => {
+    orders.get(ash.chain.id).address = body
+    return { order: ash.chain.id, shipTo: body.city }
+  })
+
+  fastify.post('/pay', step(Payment, { scope: 'schema', chain: { after: 'POST /shipping', fromGuest: true } }), async ({ ash, body }) => {
+    const order = orders.get(ash.chain.id)
+    await charge(order)
+    return { order: ash.chain.id, paidBy: ash.subject ?? 'a guest', shipTo: order.address.city, ...body }
+  })
+
+  // For the tour and the demo page, which count what the shop has really charged.
+  fastify.get('/orders/:id/charges', async request => orders.get(request.params.id)?.charges ?? 0)
 }

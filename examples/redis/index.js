@@ -29,7 +29,8 @@ function balanced (url, init) {
 const flow = createClient({ baseUrl: instances[0].listeningOrigin, fetch: balanced }).chain()
 const steps = { '/cart': { items: [{ sku: 'tea', quantity: 2 }] }, '/shipping': { name: 'Front desk', city: 'Graz' }, '/pay': { amount: 1200, currency: 'EUR' } }
 for (const [path, json] of Object.entries(steps)) {
-  console.log(`${path}, with a context from the other instance: ${(await flow.fetch(path, { method: 'POST', json })).status}`)
+  const { status } = await flow.fetch(path, { method: 'POST', json })
+  console.log(`${path}, at instance ${turn % 2 ? 'A' : 'B'}: ${status}`)
 }
 const replay = await balanced(...last)
 console.log(`/pay, replayed at the other instance: ${replay.status} ${(await replay.json()).code}`)

@@ -1,9 +1,10 @@
 import { headersOf } from '../client/sign.js'
-import { hashBody, hashProof } from '../core/digest.js'
+import { hashBody, hashProof } from '../core/proof/digest.js'
 import type { AshError } from '../core/errors.js'
-import { computeProof, proofMatches, proofMessage, usualSpelling } from '../core/message.js'
-import { hashScope, sortScope } from '../core/scope.js'
+import { computeProof, proofMatches, proofMessage, usualSpelling } from '../core/proof/message.js'
+import { hashScope, sortScope } from '../core/scope/paths.js'
 import { validateTimestampFormat } from '../core/timestamp.js'
+import { curlLine } from './headers.js'
 import { decode, readInput, readSource, splitFields, UsageError, type Flags } from './input.js'
 import { digestOf, fromEnvironment, need, readBody, readKey, readRequest, type Request } from './request.js'
 import { findSlips } from './slips.js'
@@ -32,10 +33,10 @@ function objectionTo ({ secret, covered }: Request, proof: string): string | und
 
 export const COMMANDS: Record<string, Command> = {
   async build (operands, flags) {
-    const { contextId, secret, covered } = await readRequest(await readInput(operands, flags), flags, false)
+    const { contextId, secret, covered, headers: given } = await readRequest(await readInput(operands, flags), flags, false)
     const proof = computeProof(secret, covered)
-    const headers = headersOf(need(contextId, '--context-id'), covered, proof)
-    return { data: { proof, headers }, text: Object.entries(headers).map(([name, value]) => `${name}: ${value}`).join('\n') }
+    const headers = [...given, ...Object.entries(headersOf(need(contextId, '--context-id'), covered, proof))]
+    return { data: { proof, headers: Object.fromEntries(headers) }, text: headers.map(curlLine).join('\n') }
   },
 
   async verify (operands, flags) {
@@ -59,6 +60,7 @@ export const COMMANDS: Record<string, Command> = {
       scope: sortScope(request.scope),
       scopeHash: covered.scopeHash,
       chainHash: covered.chainHash,
+      ...covered.headersHash !== '' && { signedHeaders: request.signedHeaders, headersHash: covered.headersHash },
       message,
       proof: computeProof(secret, covered)
     }

@@ -18,6 +18,7 @@ const OPTIONS = {
   file: text,
   form: flag,
   bytes: flag,
+  header: { type: 'string', multiple: true, short: 'H' },
   timestamp: text,
   scope: { type: 'string', multiple: true },
   'previous-proof': text,

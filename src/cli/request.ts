@@ -1,14 +1,16 @@
 import { canonicalBody, type BodyKind } from '../client/sign.js'
 import { checkBinding, normalizeBinding, splitTarget } from '../core/binding.js'
-import { deriveClientSecret, hashBody, hashProof } from '../core/digest.js'
+import { deriveClientSecret, hashBody, hashProof } from '../core/proof/digest.js'
 import { toDigest } from '../core/formats.js'
-import { parseJson } from '../core/json.js'
-import type { Covered } from '../core/message.js'
-import { isObject } from '../core/options.js'
-import { hashScope } from '../core/scope.js'
+import { parseJson } from '../core/json/index.js'
+import type { Covered } from '../core/proof/message.js'
+import { isObject } from '../lib/options.js'
+import { hashScope } from '../core/scope/paths.js'
 import { unixSeconds, validateTimestampFormat } from '../core/timestamp.js'
-import type { AshContext } from '../core/wire.js'
+import { formatOf, type AshContext } from '../core/wire.js'
 import { decode, readSource, splitFields, UsageError, type Flags } from './input.js'
+import { coverHeaders, readHeaders, type Headers } from './headers.js'
+import { checkJsonSyntax } from './json-syntax.js'
 
 export interface Key {
   context: Partial<AshContext>
@@ -27,13 +29,18 @@ export interface Body {
 
 export interface Request extends Key {
   body: Body
+  headers: Headers
+  /** The names of those that the proof covers. */
+  signedHeaders: readonly string[]
   scope: readonly string[]
   previousProof: string | undefined
   covered: Covered
 }
 
 export async function readKey (flags: Flags): Promise<Key> {
-  const file = flags.context === undefined ? {} : parseJson(decode(await readSource(flags.context)))
+  const text = flags.context === undefined ? '{}' : decode(await readSource(flags.context))
+  checkJsonSyntax(text, 'The context')
+  const file = parseJson(text)
   if (!isObject(file)) throw new UsageError('--context must hold one context, as the context route sends it.')
   const context = file as Partial<AshContext>
 
@@ -50,13 +57,18 @@ export async function readKey (flags: Flags): Promise<Key> {
 
 export function readBody (input: Buffer | undefined, flags: Flags, scope: readonly string[], hint?: 'bytes'): Body {
   if (flags.form === true && flags.bytes === true) throw new UsageError('Give --form or --bytes, not both.')
-  const kind = flags.bytes === true || hint === 'bytes' ? 'bytes' : flags.form === true ? 'form' : 'json'
-  if (kind === 'bytes' && scope.length > 0) throw new UsageError('A scope cannot go with --bytes.')
+  const format = formatOf(readHeaders(flags).get('content-type') ?? 'application/json')
+  const isBytes = flags.bytes === true || hint === 'bytes' || format === 'multipart'
+  const kind = isBytes ? 'bytes' : flags.form === true || format === 'form' ? 'form' : 'json'
+  if (kind === 'bytes' && scope.length > 0) throw new UsageError('A scope cannot go with --bytes or an upload.')
   // An editor's last newline is no part of a form.
   const given = input === undefined || kind === 'bytes' ? input : decode(input).replace(/\r?\n$|\r$/, '')
-  return given === undefined || given.length === 0
-    ? { kind, given: undefined, canonical: undefined }
-    : { kind, given, canonical: canonicalBody(given, kind, scope) }
+  if (given === undefined || given.length === 0) return { kind, given: undefined, canonical: undefined }
+  if (kind === 'form' && /[\r\n]|^\s|\s$/.test(given as string)) {
+    throw new UsageError('The form has a line break, or a space at one end. Remove it, or write it as %0A or %20.')
+  }
+  if (kind === 'json') checkJsonSyntax(given as string, 'The body')
+  return { kind, given, canonical: canonicalBody(given, kind, scope) }
 }
 
 export async function readRequest (input: Buffer | undefined, flags: Flags, checking: boolean): Promise<Request> {
@@ -71,7 +83,8 @@ export async function readRequest (input: Buffer | undefined, flags: Flags, chec
 
   const bodyHash = body.canonical === undefined ? undefined : hashBody(body.canonical)
   const chainHash = previousProof === undefined ? '' : hashProof(previousProof)
-  return { ...key, body, scope, previousProof, covered: { timestamp, binding: key.binding, bodyHash, scopeHash, chainHash } }
+  const { headersHash, ...headers } = coverHeaders(flags, key.context, body.given === undefined ? undefined : body.kind)
+  return { ...key, ...headers, body, scope, previousProof, covered: { timestamp, binding: key.binding, bodyHash, scopeHash, chainHash, headersHash } }
 }
 
 export function fromEnvironment (name: string): string | undefined {

@@ -2,8 +2,8 @@ import { createHmac } from 'node:crypto'
 import { sha256 } from '#hash'
 import { canonicalBody } from '../client/sign.js'
 import { MAX_TIMESTAMP } from '../core/constants.js'
-import { EMPTY_HASH, EMPTY_OBJECT_HASH, proofMessage, type Covered } from '../core/message.js'
-import { sortScope } from '../core/scope.js'
+import { EMPTY_HASH, EMPTY_OBJECT_HASH, proofMessage, type Covered } from '../core/proof/message.js'
+import { sortScope } from '../core/scope/paths.js'
 import type { Request } from './request.js'
 
 interface Attempt extends Covered {
@@ -39,6 +39,7 @@ function slipsOf ({ nonce, contextId, binding, secret, body, scope, previousProo
     ['The scope hash was left out of the message.', [{ scopeHash: '' }]],
     ['The previous proof was decoded from hex; hash its text.', previousProof === undefined ? [] : [{ chainHash: sha256(Buffer.from(previousProof, 'hex')) }]],
     ['The chain hash was left out of the message.', [{ chainHash: '' }]],
+    ['The hash of the signed headers was left out of the message; it is the sixth field.', [{ headersHash: '' }]],
     ['No body hashes as "" in the three-field message, and as {} in every other.', given === undefined ? [{ bodyHash: EMPTY_HASH }, { bodyHash: EMPTY_OBJECT_HASH }] : []],
     ['The binding lacks its last "|", which stays even with no query.', [{ binding: binding.replace(/\|$/, '') }]]
   ]

@@ -1,4 +1,4 @@
-import { unlessAborted } from '../core/abort.js'
+import { unlessAborted } from '../lib/abort.js'
 import type { Payload } from './sign.js'
 
 export interface AshRequestInit extends RequestInit {
@@ -6,54 +6,65 @@ export interface AshRequestInit extends RequestInit {
   json?: unknown
 }
 
-/** The arguments of `fetch`, read once into a form that can be signed and sent again. */
-export interface Call {
+export interface Target {
   method: string
+  url: URL
+  /** The path and query, as they will be sent. */
+  path: string
+  /** The call's own, without the client's. */
   headers: Headers
-  payload: Payload
   /** The other options, such as `signal`. */
   init: RequestInit
 }
 
-const REQUEST_OPTIONS = ['cache', 'credentials', 'integrity', 'keepalive', 'mode', 'redirect', 'referrer', 'referrerPolicy', 'signal'] as const
+/** The arguments of `fetch`, read once into a form that can be signed and sent again. */
+export interface Call extends Target {
+  payload: Payload
+}
 
-export async function readCall (input: string | URL | Request, { json, body, method, headers, ...init }: AshRequestInit, shared: RequestInit['headers']): Promise<Call> {
-  const request = typeof input === 'object' && 'url' in input ? input : undefined
-  if (request) {
-    for (const name of REQUEST_OPTIONS) {
-      // A Request always has a credentials mode; its default must not override the client's.
-      if (init[name] === undefined && !(name === 'credentials' && request[name] === 'same-origin')) Object.assign(init, { [name]: request[name] })
-    }
+const REQUEST_OPTIONS = ['cache', 'credentials', 'dispatcher', 'integrity', 'keepalive', 'mode', 'priority', 'redirect', 'referrer', 'referrerPolicy', 'signal'] as Array<keyof RequestInit>
+
+export const isRequest = (value: unknown): value is Request => 'url' in Object(value)
+
+export function targetOf (method: string, url: URL, headers = new Headers(), init: RequestInit = {}): Target {
+  return { method: method.toUpperCase(), url, path: url.pathname + url.search, headers, init }
+}
+
+export async function readCall (url: URL, input: unknown, given: AshRequestInit, shared: RequestInit['headers']): Promise<Call> {
+  const request = isRequest(input) ? input : undefined
+  // As fetch does, this reads options that are inherited too, and so those of a Request in their place.
+  const { json: value, body, method, headers, ...init }: AshRequestInit = { ...given, json: given.json, body: given.body, method: given.method, headers: given.headers }
+  // A Request has a method of that name.
+  const json = typeof value === 'function' ? undefined : value
+  for (const name of REQUEST_OPTIONS) {
+    const source: RequestInit | undefined = given[name] === undefined ? request : given
+    const option = source?.[name]
+    // A Request always has a credentials mode; its default must not override the client's.
+    if (option !== undefined && !(name === 'credentials' && option === 'same-origin' && isRequest(source))) Object.assign(init, { [name]: option })
   }
   init.signal?.throwIfAborted()
 
   const own = new Headers(headers ?? request?.headers)
+  // Response serializes each kind of body, and names its type, just as fetch does.
+  const holder = body === undefined || body === null ? undefined : new Response(body)
   let content: Payload['body']
-  let implied: string | null = null
+  let implied = holder?.headers.get('content-type')
   if (json !== undefined) {
-    if (body !== undefined && body !== null) throw new TypeError('Pass json or body, not both.')
+    if (holder) throw new TypeError('Pass json or body, not both.')
     content = JSON.stringify(json)
     implied = 'application/json'
-  } else if (body !== undefined && body !== null) {
-    // Response serializes each kind of body, and names its type, just as fetch does.
-    const holder = new Response(body)
-    content = typeof body === 'string' ? body : await readBytes(holder, init.signal)
-    implied = holder.headers.get('content-type')
-  } else if (request) {
-    const bytes = await readBytes(request, init.signal)
-    if (bytes.length > 0) content = bytes
+  } else if (typeof body === 'string') {
+    content = body
+  } else if (holder ?? request) {
+    // A stream may never end, so the wait gives way to the signal.
+    const bytes = new Uint8Array(await unlessAborted(init.signal, () => (holder ?? request)!.arrayBuffer()))
+    if (holder ?? bytes.length) content = bytes
   }
 
   // A client-wide Content-Type labels text, but neither a body that knows its own type nor no body at all.
-  const fallback = typeof body === 'string' || implied === null ? new Headers(shared).get('content-type') : null
+  const fallback = typeof body === 'string' || !implied ? new Headers(shared).get('content-type') : null
   const contentType = own.get('content-type') ?? fallback ?? implied ?? ''
-  own.delete('content-type')
-  return { method: (method ?? request?.method ?? 'GET').toUpperCase(), headers: own, payload: { body: content, contentType }, init }
-}
-
-/** A stream may never end, so the wait gives way to the signal. */
-async function readBytes (holder: Request | Response, signal: AbortSignal | null | undefined): Promise<Uint8Array<ArrayBuffer>> {
-  return new Uint8Array(await unlessAborted(signal, () => holder.arrayBuffer()))
+  return { ...targetOf(method ?? request?.method ?? 'GET', url, own, init), payload: { body: content, contentType } }
 }
 
 /** Later sets win, name by name. The result is a plain object, which any `fetch` takes. */

@@ -1,21 +1,28 @@
-import { deriveClientSecret, hashBody, hashProof } from '../core/digest.js'
+import { sha256 } from '#hash'
+import { deriveClientSecret, hashBody, hashProof } from '../core/proof/digest.js'
 import { notCanonical } from '../core/errors.js'
-import { extractScopedFields, setOwn } from '../core/extract.js'
-import { canonicalizeValue, parseJson } from '../core/json.js'
-import { computeProof, type Covered } from '../core/message.js'
-import { canonicalizeForm, parsePairs } from '../core/query.js'
-import { hashScope } from '../core/scope.js'
-import { validateTimestampFormat } from '../core/timestamp.js'
+import { hashHeaders, KEY_HEADER, signedHeaderNames } from '../core/extensions/headers.js'
+import { extractScopedFields } from '../core/scope/extract.js'
+import { canonicalizeValue, parseJson } from '../core/json/index.js'
+import { computeProof, type Covered } from '../core/proof/message.js'
+import { canonicalizeForm, fieldsOf } from '../core/query.js'
+import { hashScope } from '../core/scope/paths.js'
+import { unixSeconds, validateTimestampFormat } from '../core/timestamp.js'
 import { FORM_TYPE, formatOf, type AshContext } from '../core/wire.js'
 
 export type Bytes = Uint8Array<ArrayBuffer>
 export type BodyKind = 'json' | 'form' | 'bytes'
+
+/** A context of ours, or one in the specification's own shape, which has no times. */
+export type SignableContext = Omit<AshContext, 'issued_at' | 'expires_at'> & Partial<AshContext>
 
 export interface SignOptions {
   /** Text, bytes, `URLSearchParams`, or a value to send as JSON. Leave it out when there is no body. */
   body?: unknown
   /** How the body will be labelled. Without it, text counts as JSON, and bytes are signed as they are. */
   contentType?: string
+  /** The request's other headers. Those that the route signs must be among them, `Idempotency-Key` included. */
+  headers?: RequestInit['headers']
   /** The proof of the step before, on a route that continues a flow. */
   previousProof?: string
   /** Unix seconds on the server's clock. Default: when the context was issued. */
@@ -23,6 +30,7 @@ export interface SignOptions {
 }
 
 export interface SignedRequest {
+  /** To send: ASH's, those that were given, and any other that is signed. */
   headers: Record<string, string>
   /** The `previousProof` of the next step. */
   proof: string
@@ -42,13 +50,16 @@ export interface Payload {
  * const { headers } = signRequest(context, { body: { amount: 5 } })
  * await axios.post('/transfer', { amount: 5 }, { headers })
  */
-export function signRequest (context: AshContext, { body, contentType, previousProof, timestamp }: SignOptions = {}): SignedRequest {
+export function signRequest (context: SignableContext, { body, contentType, headers = {}, previousProof, timestamp }: SignOptions = {}): SignedRequest {
   // A step that opens a flow takes no link, so one flow's last proof can be passed on blindly.
   const chainHash = previousProof && context.chain !== 'start' ? hashProof(previousProof) : ''
-  return sign(context, toPayload(body, contentType), chainHash, timestamp ?? context.issued_at ?? Math.floor(Date.now() / 1000))
+  const given = Object.fromEntries(new Headers(headers))
+  const signed = sign(context, toPayload(body, contentType ?? given['content-type']), given, chainHash, timestamp ?? context.issued_at ?? unixSeconds())
+  // Under the caller's own spelling, so that spreading both sets does not send a header twice.
+  return { ...signed, headers: { ...Symbol.iterator in headers ? given : headers, ...signed.headers } }
 }
 
-function toPayload (body: unknown, contentType: string | undefined): Payload {
+export function toPayload (body: unknown, contentType: string | undefined): Payload {
   if (body instanceof URLSearchParams) return { body: body.toString(), contentType: contentType ?? FORM_TYPE }
   if (body instanceof ArrayBuffer) return { body: new Uint8Array(body), contentType: contentType ?? '' }
   if (ArrayBuffer.isView(body)) return { body: new Uint8Array(body.buffer as ArrayBuffer, body.byteOffset, body.byteLength), contentType: contentType ?? '' }
@@ -59,7 +70,8 @@ function toPayload (body: unknown, contentType: string | undefined): Payload {
   return { body: text, contentType: contentType ?? 'application/json' }
 }
 
-export function sign (context: AshContext, { body, contentType }: Payload, chainHash: string, seconds: number): SignedRequest {
+/** `given` has the request's headers, in lower case. The result has only those that it lacks. */
+export function sign (context: SignableContext, { body, contentType }: Payload, given: Record<string, string>, chainHash: string, seconds: number): SignedRequest {
   const { context_id: contextId, nonce, binding, scope = [] } = context
   const timestamp = String(seconds)
   validateTimestampFormat(timestamp)
@@ -68,11 +80,19 @@ export function sign (context: AshContext, { body, contentType }: Payload, chain
   const kind = format === 'json' || format === 'form' ? format : 'bytes'
   // Form parsers read "+" as a space, and ASH as a plus. The escapes mean the same to both.
   const sent = kind === 'form' && body ? textOf(body).replace(/\+/g, '%20').replace(/#|^\?/g, encodeURIComponent) : body
-  const bodyHash = sent?.length ? hashBody(canonicalBody(sent, kind, scope)) : undefined
+  const isMultipart = formatOf(contentType) === 'multipart'
+  // An upload's size is for the server to judge: it answers 413, unless the route is open.
+  const bodyHash = sent?.length ? (isMultipart ? sha256 : hashBody)(canonicalBody(sent, kind, scope)) : undefined
 
-  const covered = { timestamp, binding, bodyHash, scopeHash: hashScope(scope), chainHash }
+  const names = signedHeaderNames(context, bodyHash !== undefined && isMultipart, KEY_HEADER in given)
+  // fetch would add these by itself, with values that cannot be known here.
+  const defaults = { accept: '*/*', 'accept-language': globalThis.navigator?.language ?? '*', 'content-type': sent === undefined ? '' : contentType }
+  const added = Object.fromEntries(Object.entries(defaults).filter(([name, value]) => value && names.includes(name) && !(name in given)))
+  const all = new Map(Object.entries({ ...given, ...added }))
+
+  const covered = { timestamp, binding, bodyHash, scopeHash: hashScope(scope), chainHash, headersHash: hashHeaders(names, name => all.get(name)) }
   const proof = computeProof(deriveClientSecret(nonce, contextId, binding), covered)
-  return { headers: headersOf(contextId, covered, proof), proof, body: sent }
+  return { headers: { ...added, ...headersOf(contextId, covered, proof) }, proof, body: sent }
 }
 
 /** What a proof covers of a body. */
@@ -80,7 +100,7 @@ export function canonicalBody (body: string | Uint8Array, kind: BodyKind, scope:
   if (kind === 'bytes') return body
   const text = textOf(body)
   if (kind === 'form' && scope.length === 0) return canonicalizeForm(text)
-  return canonicalizeValue(extractScopedFields(kind === 'form' ? fieldsOf(text) : parseJson(text), scope))
+  return canonicalizeValue(extractScopedFields(kind === 'form' ? fieldsOf(text, scope) : parseJson(text), scope))
 }
 
 export function headersOf (contextId: string, { timestamp, scopeHash, chainHash }: Covered, proof: string): Record<string, string> {
@@ -96,11 +116,4 @@ function textOf (body: string | Uint8Array): string {
   } catch {
     throw notCanonical('The body is not UTF-8.')
   }
-}
-
-/** A form as `@fastify/formbody` parses it: a repeated key makes a list. */
-function fieldsOf (form: string): Record<string, unknown> {
-  const fields: Record<string, unknown> = {}
-  for (const [key, value] of parsePairs(form)) setOwn(fields, key, Object.hasOwn(fields, key) ? [fields[key], value].flat() : value)
-  return fields
 }

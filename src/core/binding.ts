@@ -2,7 +2,7 @@ import { MAX_BINDING_LENGTH } from './constants.js'
 import { invalid } from './errors.js'
 import { nfc } from './nfc.js'
 import { canonicalizeQuery } from './query.js'
-import { exceedsBytes, percentDecode } from './text.js'
+import { exceedsBytes, percentDecode } from '../lib/text.js'
 
 const WHITE_SPACE = /\p{White_Space}/u
 // Printable ASCII without the binding's own separator.

@@ -1,5 +1,5 @@
 import { notCanonical } from './errors.js'
-import { isWellFormed } from './text.js'
+import { isWellFormed } from '../lib/text.js'
 
 // Nothing below U+0300 decomposes differently or combines with what precedes it.
 const MAY_CHANGE = /[\u0300-\uffff]/

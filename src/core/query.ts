@@ -1,18 +1,18 @@
 import { MAX_PAYLOAD_SIZE, MAX_QUERY_PARAMS } from './constants.js'
 import { notCanonical, tooLarge } from './errors.js'
 import { nfc } from './nfc.js'
-import { compareUtf8, exceedsBytes, percentDecode } from './text.js'
+import { compareUtf8, exceedsBytes, percentDecode } from '../lib/text.js'
 
 export type Pair = [key: string, value: string]
 
-/** The decoded pairs of a query or form, in the order sent. A `+` stays a plus. */
-export function parsePairs (text: string): Pair[] {
+/** The decoded pairs of a query or form, in the order sent. A `+` stays a plus. A value that is not `wanted` is left empty. */
+export function parsePairs (text: string, wanted: (key: string) => boolean = () => true): Pair[] {
   const pairs: Pair[] = []
   for (const [part] of text.matchAll(/[^&]+/g)) {
     if (pairs.length === MAX_QUERY_PARAMS) throw notCanonical('A query or form has more than 1,024 parameters.')
     const equals = part.indexOf('=')
     const key = percentDecode(equals === -1 ? part : part.slice(0, equals))
-    const value = equals === -1 ? '' : percentDecode(part.slice(equals + 1))
+    const value = equals === -1 || key === undefined || !wanted(key) ? '' : percentDecode(part.slice(equals + 1))
     if (key === undefined || value === undefined) {
       throw notCanonical('A query or form has a bad % escape, or text that is not UTF-8.')
     }
@@ -47,4 +47,14 @@ export function canonicalizeQuery (query: string): string {
  */
 export function canonicalizeForm (form: string): string {
   return canonicalizeQuery(form)
+}
+
+const rootOf = (path: string): string => path.split(/[.[]/, 1)[0]
+
+/** A form as `@fastify/formbody` parses it: a repeated key makes a list. Values outside a scope are not judged, and left empty. */
+export function fieldsOf (form: string, scope: readonly string[] = []): Record<string, unknown> {
+  const isSigned = (key: string): boolean => scope.length === 0 || scope.some(path => rootOf(path) === rootOf(key))
+  const fields = Object.create(null) as Record<string, unknown>
+  for (const [key, value] of parsePairs(form, isSigned)) fields[key] = key in fields ? [fields[key], value].flat() : value
+  return fields
 }

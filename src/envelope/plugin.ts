@@ -1,8 +1,10 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify'
 import fp from 'fastify-plugin'
-import { checkOptions } from '../core/options.js'
+import { checkPluginOptions } from '../guard/plugin-options.js'
 import { BodyTap, encodingProblem, isCompressed, isUnknownMediaType, jsonProblem } from '../guard/body-tap.js'
+import { watchBypasses } from '../guard/bypass.js'
 import { publishAccepted } from '../guard/events.js'
+import { addLastHook } from '../guard/last-hook.js'
 import { checkSwitches, guardReach, isSwitchedOn } from '../guard/reach.js'
 import { beginRefusal, sendRefusal, takeOverError } from '../guard/refusal.js'
 import { openStore, storeRule, type StoreOption } from '../guard/store-option.js'
@@ -33,7 +35,7 @@ function refuse (thrown: unknown, request: FastifyRequest, reply: FastifyReply):
 }
 
 async function register (fastify: FastifyInstance, options: EnvelopeOptions): Promise<void> {
-  checkOptions(OWNER, options, { ...RULES, store: storeRule })
+  checkPluginOptions(OWNER, 'Put the prefix on the scope of your routes.', options, { ...RULES, store: storeRule })
   guardReach(fastify, 'envelope', refuse)
   checkSwitches(fastify, 'envelope')
   const verifier = new Verifier(options, openStore(fastify, OWNER, options.store))
@@ -41,6 +43,7 @@ async function register (fastify: FastifyInstance, options: EnvelopeOptions): Pr
 
   const visits = new WeakMap<FastifyRequest, { tap?: BodyTap, checked?: Checked, fields?: EnvelopeFields }>()
   fastify.decorateRequest('envelope', { getter () { return visits.get(this)?.fields ?? null as never } })
+  watchBypasses(fastify, 'envelope', request => visits.get(request)?.fields !== undefined)
 
   fastify.addHook('onRequest', (request, reply, done) => {
     try {
@@ -74,13 +77,16 @@ async function register (fastify: FastifyInstance, options: EnvelopeOptions): Pr
     }, error => refuse(error, request, reply))
   })
 
-  fastify.addHook('onError', (request, reply, error, done) => {
+  function refuseUnparsed (request: FastifyRequest, reply: FastifyReply, error: unknown, done: () => void): void {
     const tap = visits.get(request)?.tap
     const problem = tap && (isUnknownMediaType(error) ? 'The envelope must be sent as application/json.' : jsonProblem(error, request, tap))
     if (problem === undefined || !takeOverError(reply)) return done()
     visits.delete(request)
     refuse(malformed(problem), request, reply)
-  })
+  }
+  // A refusal ends the onError hooks, so it waits for the app's where it can.
+  const refusesLast = addLastHook(fastify, 'onError', route => route.config?.envelope === true, refuseUnparsed)
+  fastify.addHook('onError', (request, reply, error, done) => refusesLast(request.routeOptions) ? done() : refuseUnparsed(request, reply, error, done))
 }
 
 /**

@@ -3,7 +3,9 @@ import type { Readable } from 'node:stream'
 import type { FastifyRequest } from 'fastify'
 import { MAX_PAYLOAD_SIZE } from '../core/constants.js'
 import { formatOf } from '../core/wire.js'
+import { Chunks } from './chunks.js'
 
+const NOT_UTF8 = 'The body is not UTF-8; it may be Latin-1 or Windows-1252. Send UTF-8.'
 const CHARSET = /;\s*charset\s*=\s*"?([^";\s]*)/i
 
 /** Listens to the bytes that the app's own parser reads, without reading any itself. */
@@ -12,27 +14,34 @@ export class BodyTap {
   readonly stream: Readable
   /** Whether something read from the stream before the tap was there. */
   readonly late: boolean
-  private readonly chunks: Buffer[] = []
+  private readonly chunks = new Chunks()
 
   constructor (stream: Readable) {
     this.stream = stream
     this.late = stream.readableDidRead
-    // Unlike `on`, `prependListener` does not set the stream flowing.
-    stream.prependListener('data', (chunk: Buffer | string) => {
-      const bytes = typeof chunk === 'string' ? Buffer.from(chunk, stream.readableEncoding!) : chunk
-      this.size += bytes.length
-      if (this.size <= MAX_PAYLOAD_SIZE) this.chunks.push(bytes)
-    })
+    // Unlike `on`, `prependListener` does not set the stream flowing. The request that injectWS makes is no stream.
+    stream.prependListener?.('data', this.listener)
+  }
+
+  /** For a stream that is left to the handler, which may read any amount. */
+  stop (): void {
+    this.stream.off?.('data', this.listener)
+  }
+
+  private readonly listener = (chunk: Buffer | string): void => {
+    const bytes = typeof chunk === 'string' ? Buffer.from(chunk, this.stream.readableEncoding!) : chunk
+    this.size += bytes.length
+    if (this.size <= MAX_PAYLOAD_SIZE) this.chunks.add(bytes)
   }
 
   get bytes (): Buffer {
-    return this.chunks.length === 1 ? this.chunks[0] : Buffer.concat(this.chunks)
+    return this.chunks.join()
   }
 }
 
 /** Why a body would be misread as UTF-8, if it would. Fastify's parsers put U+FFFD for a bad byte and go on. */
 export function encodingProblem (bytes: Buffer, contentType: string): string | undefined {
-  if (!isUtf8(bytes)) return looksLikeUtf16(bytes) ? 'The body is UTF-16; send UTF-8.' : 'The body is not UTF-8; it may be Latin-1 or Windows-1252. Send UTF-8.'
+  if (!isUtf8(bytes)) return looksLikeUtf16(bytes) ? 'The body is UTF-16; send UTF-8.' : NOT_UTF8
   const charset = contentType.includes(';') ? CHARSET.exec(contentType)?.[1] : undefined
   if (charset === undefined || /^utf-?8$/i.test(charset) || isAscii(bytes)) return undefined
   return 'The body declares a charset other than UTF-8; send UTF-8.'
@@ -66,5 +75,7 @@ export function jsonProblem (error: unknown, request: FastifyRequest, tap: BodyT
   } catch {
     return encodingProblem(bytes, contentType) ?? 'The body is not valid JSON.'
   }
+  // Early releases of Fastify 5 put U+FFFD for a bad byte as they read, and then find the length wrong.
+  if (code === 'FST_ERR_CTP_INVALID_CONTENT_LENGTH' && bytes.includes('\ufffd')) return NOT_UTF8
   return code === 'FST_ERR_CTP_INVALID_JSON_BODY' ? 'The JSON parser refuses "__proto__" and "constructor.prototype" keys.' : undefined
 }

@@ -1,7 +1,8 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ProtocolError } from '../core/errors.js'
 import { StoreError, toStoreError } from '../store/errors.js'
-import { publishRefused, type Protocol } from './events.js'
+import { excuse } from './bypass.js'
+import { publishFailed, type Protocol } from './events.js'
 
 /** A mistake in how a plugin or a route is set up. Its message holds only what the developer wrote. */
 export class SetupError extends TypeError {}
@@ -17,7 +18,8 @@ export function explainFault (error: unknown): [message: string, options: { caus
 export function beginRefusal (protocol: Protocol, error: ProtocolError, request: FastifyRequest, reply: FastifyReply): void {
   const { cause } = error
   request.log[error.httpStatus >= 500 ? 'error' : 'warn']({ code: error.code, cause: describeCause(cause) }, error.message)
-  publishRefused(protocol, request, error)
+  publishFailed('refused', protocol, request, error)
+  excuse(request)
 
   reply.code(error.httpStatus).header('cache-control', 'no-store')
   if (cause instanceof StoreError && cause.retryAfterSeconds !== undefined) reply.header('retry-after', cause.retryAfterSeconds)

@@ -1,9 +1,9 @@
 import type { FastifyInstance } from 'fastify'
-import type { Rule } from '../core/options.js'
+import type { Rule } from '../lib/options.js'
 import type { Store } from '../store/contract.js'
-import { MemoryStore, memoryStore } from '../store/memory.js'
-import { isRedisClient } from '../store/redis-driver.js'
-import { RedisStore } from '../store/redis.js'
+import { MemoryStore, memoryStore } from '../store/memory/index.js'
+import { isRedisClient } from '../store/redis/driver.js'
+import { RedisStore } from '../store/redis/index.js'
 
 /** `'memory'` serves one process; `'redis'` uses the client of `@fastify/redis`. */
 export type StoreOption = 'memory' | 'redis' | Store
@@ -47,7 +47,9 @@ function fastifyRedisStore (fastify: FastifyInstance, owner: string): Store {
   return {
     add: (key, value, ttlMs, expendable) => store().add(key, value, ttlMs, expendable),
     get: key => store().get(key),
-    swap: (key, expected, next) => store().swap(key, expected, next)
+    swap: (key, expected, next) => store().swap(key, expected, next),
+    claimBit: (key, bit) => store().claimBit(key, bit),
+    dropIf: (key, expected) => store().dropIf(key, expected)
   }
 }
 

@@ -1,6 +1,6 @@
 // OpenAPI before 3.1 does not allow the $comment in which Signed(...) leaves its mark.
-import { isPlainObject } from '../core/json-plain.js'
-import { isMarked } from '../plugin/schema/signed.js'
+import { isPlainObject } from '../core/json/plain.js'
+import { isMarked } from '../plugin/routes/schema/signed.js'
 
 const cleaned = new WeakSet<object>()
 

@@ -1,102 +1,107 @@
 // A request's whole way:
-//   onRequest      admit    headers, timestamp, context, target, link; before the body is read
-//   preValidation  verify   compare the proof, before Ajv coerces, fills or strips the body
-//   preHandler     commit   check the subject, use the context up, claim the link
-//   onSend         settle   record the step's link, or give the old one back
-import type { FastifyInstance, FastifyReply, FastifyRequest, HookHandlerDoneFunction as Done } from 'fastify'
-import { AshError } from '../core/errors.js'
+//   onRequest      admit    headers, context, timestamp, target, link; before the body is read
+//   preValidation  verify   compare the proof, before Ajv coerces, fills or strips the body; that of exact bytes, before their parser runs
+//   preHandler     commit   check the subject, claim the call's key, use the context up, claim the link
+//   onSend         settle   record the step and keep the answer, or give the link and the key back
+//   onResponse     notice   an answer that came before the commit, or a user who came after it
+import type { FastifyInstance, FastifyReply, HookHandlerDoneFunction as Done } from 'fastify'
+import { excuse, excuseRedirect } from '../guard/bypass.js'
+import { addLastHook } from '../guard/last-hook.js'
 import { takeOverError } from '../guard/refusal.js'
-import { andThen, isPromise, type MaybePromise } from '../store/contract.js'
-import { admit } from './admit.js'
-import { parseFailure, receive } from './body.js'
-import { commit } from './commit.js'
-import { refuse } from './refuse.js'
-import type { GuardedRoute, Routes } from './routes.js'
+import { isPromise, type MaybePromise } from '../lib/maybe-promise.js'
+import { parseFailure } from './bodies/index.js'
+import type { Contexts } from './contexts/index.js'
+import { Refusals } from './refusals/index.js'
+import { admit, refusePreflight } from './request/admit.js'
+import { commit } from './request/commit.js'
+import { noticeWith } from './request/notice.js'
+import { settle, settleUnvisited } from './request/settle.js'
+import { verify } from './request/verify.js'
+import { VISIT, Visit, type VisitedRequest as Request } from './request/visit.js'
+import type { Routes } from './routes/index.js'
+import { OwnHooks } from './routes/own-hooks.js'
 import type { Settings } from './settings.js'
-import { verify } from './verify.js'
-import type { Visit } from './visit.js'
 
-const VISIT = Symbol('fastify-ash.visit')
-const PREFLIGHT = Symbol('fastify-ash.preflight')
-
-// Undefined, not null, in scopes that were created before the plugin loaded.
-type Request = FastifyRequest & { [VISIT]?: Visit | null, [PREFLIGHT]?: boolean }
-
-export function addHooks (fastify: FastifyInstance, settings: Settings, routes: Routes): void {
+export function addHooks (fastify: FastifyInstance, settings: Settings, routes: Routes, contexts: Contexts): void {
+  const refusals = new Refusals(settings, routes)
+  const notice = noticeWith(settings, routes)
+  const hooks = new OwnHooks(fastify, ({ [VISIT]: visit }: Request, _reply: FastifyReply, done: Done) => {
+    if ((visit as Visit).ending?.mayStart() !== false) done()
+  })
   fastify.decorateRequest(VISIT, null)
-  fastify.decorateRequest('ash', { getter (this: Request) { return this[VISIT]?.verified ?? null } })
+  fastify.decorateRequest('ash', { getter (this: Request) { return this[VISIT] ? this[VISIT].verified : null } })
 
-  /** Goes on to the next hook only if the step neither throws nor rejects. */
-  function run (request: Request, reply: FastifyReply, route: GuardedRoute, done: Done, step: () => MaybePromise<void>): void {
+  /** Goes on to the next hook if the step passes, or if its failure is only to be reported. */
+  function run (step: (visit: Visit) => MaybePromise<void>, visit: Visit, done: Done): void {
     let result: MaybePromise<void>
     try {
-      result = step()
+      result = step(visit)
     } catch (error) {
-      return refuse(settings, error, request, reply, route.policy.hints)
+      return refusals.fail(error, visit, done)
     }
-    if (isPromise(result)) result.then(() => done(), error => refuse(settings, error, request, reply, route.policy.hints))
+    if (isPromise(result)) result.then(() => done(), error => refusals.fail(error, visit, done))
     else done()
   }
 
-  fastify.addHook('onRequest', (request: Request, reply, done) => {
-    let route: GuardedRoute | undefined
+  hooks.add('onRequest', (request: Request, reply, done) => {
     try {
-      route = routes.of(request)
+      const route = routes.of(request)
+      hooks.trim(request, route)
+      request[VISIT] = route !== undefined && new Visit(request, reply, route, settings, routes, contexts)
     } catch (error) {
-      return refuse(settings, error, request, reply)
+      return refusals.refuse(error, request, reply)
     }
-    if (route === undefined) return done()
-    if (isPreflight(request)) {
-      // A CORS hook may still answer it, but a handler that also serves other methods must not run.
-      request[PREFLIGHT] = !route.answersPreflight
-      return done()
-    }
-    run(request, reply, route, done, () => andThen(admit(request, route, settings), visit => { request[VISIT] = visit }))
+    if (request[VISIT]) run(admit, request[VISIT], done)
+    else done()
   })
 
-  fastify.addHook('preValidation', (request: Request, reply, done) => {
-    const visit = request[VISIT]
-    if (!visit) return done()
-    const tap = visit.tap!
-    visit.tap = undefined
-    run(request, reply, visit.route, done, () => andThen(receive(request, visit.route.policy, tap), body => verify(request, visit, body)))
-  })
-
-  fastify.addHook('preHandler', (request: Request, reply, done) => {
-    const visit = request[VISIT]
-    if (request[PREFLIGHT] === true) refuse(settings, new AshError('ASH_PROOF_MISSING', 'No CORS hook answered this preflight.'), request, reply)
-    // reply.callNotFound() runs the instance's preHandler hooks once more.
-    else if (!visit || visit.route.commitsLast || request.is404) done()
-    else run(request, reply, visit.route, done, () => commit(request, reply, visit, settings))
+  hooks.add('preValidation', ({ [VISIT]: visit }: Request, _reply, done) => {
+    if (visit && visit.stage === 'admitted') run(verify, visit, done)
+    else done()
   })
 
   // The subject may come from the route's own preHandler hooks, and their 401 must not use the context up.
-  if (settings.subject !== undefined) {
-    routes.appendPreHandler((request: Request, reply, done) => {
-      const visit = request[VISIT]
-      if (visit?.route.commitsLast === true) run(request, reply, visit.route, done, () => commit(request, reply, visit, settings))
-      else done()
-    })
+  const commitsLast = addLastHook(fastify, 'preHandler', route => settings.subject !== undefined && routes.protects(route), (request, _reply, done) => commitNow(request, done))
+  hooks.add('preHandler', (request: Request, _reply, done) => {
+    const visit = request[VISIT]
+    if (visit && !(visit.route.commitsLast ??= commitsLast(request.routeOptions))) commitNow(request, done)
+    else done()
+  })
+
+  function commitNow ({ [VISIT]: visit }: Request, done: Done): void {
+    if (visit && visit.stage === 'verified') run(commit, visit, done)
+    else if (visit && visit.stage === 'preflight') run(refusePreflight, visit, done)
+    else done()
   }
 
-  fastify.addHook('onSend', (request: Request, reply, payload, done) => {
-    const settled = request[VISIT]?.step?.settle(payload)
+  hooks.add('onSend', (request: Request, reply, payload, done) => {
+    const visit = request[VISIT]
+    if (visit !== false) excuseRedirect(request, reply)
+    if (visit === null) settleUnvisited(reply)
+    if (!visit) return done()
+    const settled = settle(visit, payload)
     // A second send may be waiting behind the first.
     if (isPromise(settled)) void settled.then(() => reply.sent || done())
     else done()
   })
 
-  fastify.addHook('onError', (request: Request, reply, error, done) => {
-    const visit = request[VISIT]
-    visit?.step?.onError(error)
-    const failure = visit?.tap && parseFailure(error, request, visit.tap)
-    if (!failure || !takeOverError(reply)) return done()
-    visit.tap = undefined
-    refuse(settings, failure, request, reply)
+  // A refusal ends the onError hooks, so it waits for the app's where it can.
+  const refusesLast = addLastHook(fastify, 'onError', route => routes.protects(route), refuseUnparsed)
+  hooks.add('onError', (request: Request, reply, error, done) => {
+    excuse(request)
+    if (request[VISIT]) request[VISIT].onError(error)
+    if (refusesLast(request.routeOptions)) done()
+    else refuseUnparsed(request, reply, error, done)
   })
-}
 
-function isPreflight ({ method, headers }: FastifyRequest): boolean {
-  return method === 'OPTIONS' && headers['access-control-request-method'] !== undefined &&
-    headers['transfer-encoding'] === undefined && !(Number(headers['content-length']) > 0)
+  function refuseUnparsed ({ [VISIT]: visit }: Request, _reply: FastifyReply, error: unknown, done: () => void): void {
+    const failure = visit && parseFailure(error, visit)
+    if (failure) refusals.fail(failure, visit, done, takeOverError)
+    else done()
+  }
+
+  hooks.add('onResponse', (request, reply, done) => {
+    notice(request, reply)
+    done()
+  })
 }

@@ -1,11 +1,15 @@
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fp from 'fastify-plugin'
 import { guardReach } from '../guard/reach.js'
-import { addContextRoute } from './context-route.js'
+import { answerWith } from './contexts/answer.js'
+import { addContextRoute } from './contexts/route.js'
 import { addHooks } from './hooks.js'
-import { Issuer } from './issuer.js'
-import { refuse, toAshError } from './refuse.js'
-import { Routes } from './routes.js'
+import { Books } from './books/index.js'
+import { Contexts } from './contexts/index.js'
+import { Issuer } from './contexts/issuer.js'
+import { toAshError } from './refusals/errors.js'
+import { refuse } from './refusals/refuse.js'
+import { Routes } from './routes/index.js'
 import { readSettings, type Settings } from './settings.js'
 import type { AshInstance, AshOptions } from './types.js'
 
@@ -22,10 +26,12 @@ async function register (fastify: FastifyInstance, options: AshOptions): Promise
   const settings = readSettings(fastify, options)
   guardReach(fastify, 'ash', (error, request, reply) => refuse(settings, error, request, reply))
   const routes = new Routes(fastify, settings)
+  const books = new Books(settings)
+  const contexts = new Contexts(settings, books)
   const issuer = new Issuer(fastify, settings, routes)
 
-  addHooks(fastify, settings, routes)
-  const contextPath = settings.contextRoute === false ? undefined : addContextRoute(fastify, settings, issuer, settings.contextRoute)
+  addHooks(fastify, settings, routes, contexts)
+  const contextPath = settings.contextRoute === false ? undefined : addContextRoute(fastify, settings, settings.contextRoute, answerWith({ settings, routes, issuer, books, contexts }))
 
   fastify.decorate<AshInstance>('ash', {
     async issue (target) {

@@ -3,6 +3,9 @@ import type { AshError } from '../core/errors.js'
 import type { AshContext } from '../core/wire.js'
 import type { StoreOption } from '../guard/store-option.js'
 
+/** Only exactly `false` turns enforcement off. A function is asked only about a request that would be refused. */
+export type AshEnforce = boolean | ((request: FastifyRequest) => boolean | PromiseLike<boolean>)
+
 export interface AshOptions {
   /** Default `'memory'`, which serves a single process. */
   store?: StoreOption
@@ -12,6 +15,12 @@ export interface AshOptions {
   contextRoute?: false | (RouteShorthandOptions & { url?: string })
   /** Who is calling. A context or a chain serves only the subject that it was made for. */
   subject?: (request: FastifyRequest) => string | null | undefined | PromiseLike<string | null | undefined>
+  /** Where it is off, a request that would be refused is reported and goes on. Default `true`. */
+  enforce?: AshEnforce
+  /** Issue books of contexts. Default: yes, unless the context route has its own `preValidation`, `preHandler` or `schema`. */
+  books?: boolean
+  /** How long the answer of an idempotent call is kept. Default 86,400. */
+  idempotencyTtlSeconds?: number
   /** Default 300. */
   contextTtlSeconds?: number
   /** How long a flow may wait for its next step. Default 1,800. */
@@ -32,7 +41,17 @@ export interface AshRouteConfig {
   /** Field paths, or `'schema'` for the fields marked `Signed(...)`. Absent, the whole body is signed. */
   scope?: readonly string[] | 'schema'
   /** `'start'` opens a flow, `true` follows any step, and `{ after: 'POST /cart' }` follows the named routes. */
-  chain?: boolean | 'start' | { after: string | readonly string[] }
+  chain?: boolean | 'start' | {
+    after: string | readonly string[]
+    /** Lets a signed-in user continue a guest's flow, which is then theirs alone. */
+    fromGuest?: boolean
+  }
+  /** Request headers that the proof covers too. */
+  headers?: readonly string[]
+  /** A call succeeds once at most, and its repeats get the same answer. It needs the `subject` option. */
+  idempotent?: boolean
+  /** Overrides the plugin's option. */
+  enforce?: AshEnforce
   /** Sign the exact bytes, for text and binary bodies. */
   body?: 'bytes'
   /** Hand the handler text as it was sent, not in Unicode NFC. */
@@ -59,6 +78,8 @@ export interface AshVerified {
   subject: string | undefined
   /** `null` outside a flow. */
   chain: AshChain | null
+  /** The call's key, without quotes, on an idempotent route. */
+  idempotencyKey?: string
 }
 
 export interface AshInstance {
@@ -71,7 +92,7 @@ declare module 'fastify' {
     ash: AshInstance
   }
   interface FastifyRequest {
-    /** `null` until the request is verified, and on routes that are not protected. */
+    /** `null` until the request is verified, on routes that are not protected, and for a request that was only reported. */
     readonly ash: AshVerified | null
   }
   interface FastifyContextConfig {

@@ -1,5 +1,4 @@
-/** An answer given at once, or later. A store that can answer at once spares each request a promise. */
-export type MaybePromise<T> = T | PromiseLike<T>
+import type { MaybePromise } from '../lib/maybe-promise.js'
 
 /**
  * Where contexts, chain links, tokens and "seen" markers live. Each operation is atomic across all
@@ -17,26 +16,19 @@ export interface Store {
   get (key: string): MaybePromise<string | undefined>
   /** Replaces the value if it is exactly `expected`, keeping its expiry, and says whether it did. */
   swap (key: string, expected: string, next: string): MaybePromise<boolean>
+  /**
+   * Optional; it spares a read and a swap. The value ends in a lower-case hex number, whose last digit holds
+   * bits 0 to 3. Sets one bit of it, keeping the expiry. `true` if the bit was clear, `false` if it was set
+   * already, and `undefined` if there is no such key, which it must not create.
+   */
+  claimBit? (key: string, bit: number): MaybePromise<boolean | undefined>
+  /** Optional. Removes the entry if its value is exactly `expected`, and says whether it did. */
+  dropIf? (key: string, expected: string): MaybePromise<boolean>
 }
 
 export const SPENT = ''
 
-export function isPromise<T> (value: MaybePromise<T>): value is PromiseLike<T> {
-  return typeof (value as PromiseLike<T> | undefined)?.then === 'function'
-}
-
-/** Goes on at once when the answer is there already. */
-export function andThen<T, R> (value: MaybePromise<T>, next: (value: T) => MaybePromise<R>): MaybePromise<R> {
-  return isPromise(value) ? Promise.resolve(value).then(next) : next(value)
-}
-
-/** `try` and `catch` for work that may or may not be asynchronous. */
-export function attempt<T> (work: () => MaybePromise<T>, recover: (error: unknown) => MaybePromise<T>): MaybePromise<T> {
-  let result: MaybePromise<T>
-  try {
-    result = work()
-  } catch (error) {
-    return recover(error)
-  }
-  return isPromise(result) ? Promise.resolve(result).catch(recover) : result
-}
+/** Starts the keys of idempotent calls. Their entries are large and last long, so the memory store keeps them apart. */
+export const ANSWER_PREFIX = 'idem:'
+/** No value under such a key is longer, and each is ASCII. */
+export const MAX_ANSWER_LENGTH = 98_304

@@ -1,9 +1,13 @@
+import { PassThrough } from 'node:stream'
+import { buffer } from 'node:stream/consumers'
 import type { FastifyInstance, InjectOptions, LightMyRequestResponse } from 'fastify'
-import { lessonOf } from '../client/policy.js'
-import { signRequest } from '../client/sign.js'
+import { linkAfter } from '../client/flow.js'
+import { sign, toPayload } from '../client/sign.js'
+import { readVerdict } from '../client/verdict.js'
+import { hashProof } from '../core/proof/digest.js'
 import { FORM_TYPE, type AshContext, type Hints } from '../core/wire.js'
 import { registrations, type Registration } from '../plugin/index.js'
-import { contextKey, readContext } from '../plugin/records.js'
+import { contextKey, readContext } from '../plugin/contexts/record.js'
 
 export interface SignedInjectOptions extends InjectOptions {
   /** Issues the context straight to this subject, and not through the context route. */
@@ -14,7 +18,7 @@ export interface SignedInjectOptions extends InjectOptions {
 
 type Headers = NonNullable<InjectOptions['headers']>
 
-const proofs = new WeakMap<LightMyRequestResponse, string>()
+const links = new WeakMap<LightMyRequestResponse, string>()
 const lastSteps = new WeakMap<Registration, Map<string, string>>()
 
 /**
@@ -25,26 +29,29 @@ const lastSteps = new WeakMap<Registration, Map<string, string>>()
  */
 export async function injectSigned (app: FastifyInstance, options: SignedInjectOptions | string): Promise<LightMyRequestResponse> {
   await app.ready()
-  const { subject, previous, url: given, path, query, payload, body = payload, ...rest } = typeof options === 'string' ? { url: options } as SignedInjectOptions : options
-  const url = targetOf(given ?? path ?? '/', query)
+  const { subject, previous, url: asked, path, query, payload, body = payload, ...rest } = typeof options === 'string' ? { url: options } as SignedInjectOptions : options
+  const url = targetOf(asked ?? path ?? '/', query)
   const plugin = pluginFor(app, url)
   const headers: Headers = Object.fromEntries(Object.entries(rest.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value]))
-  const content = typeof (body as NodeJS.ReadableStream | undefined)?.pipe === 'function' ? await readAll(body as NodeJS.ReadableStream) : body
-  const contentType = String(headers['content-type'] ?? impliedType(content))
+  const { content, type } = await readContent(body)
+  // As with inject, the type of a FormData is its own, since that holds the boundary.
+  if (isFormData(body)) headers['content-type'] = type
+  const contentType = String(headers['content-type'] ?? type)
+  const given = Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== undefined).map(([name, value]) => [name, String(value)]))
   const steps = lastSteps.get(plugin) ?? new Map<string, string>()
   lastSteps.set(plugin, steps)
 
   async function send (taught?: Hints): Promise<LightMyRequestResponse> {
-    const target = { method: rest.method ?? 'GET', path: plugin.settings.proxyPrefix + url }
+    const target = { method: rest.method ?? 'GET', path: plugin.settings.proxyPrefix + url, version: given['accept-version'] }
     const issued = plugin.contextPath === undefined || subject !== undefined
       ? await plugin.instance.ash.issue({ ...target, subject })
-      : await app.inject({ ...rest, method: 'POST', url: plugin.contextPath, payload: target, headers: withoutContent(headers) })
+      : await app.inject({ ...rest, method: 'POST', url: plugin.contextPath, payload: target, headers: forContextRoute(headers, plugin) })
     if ('statusCode' in issued && issued.statusCode !== 200) return issued
 
     const context = { ...'statusCode' in issued ? issued.json<AshContext>() : issued, ...taught }
     const owner = readContext((await plugin.settings.store.get(contextKey(context.context_id)))!).subject
-    const previousProof = context.chain !== 'continue' ? undefined : previous === undefined ? steps.get(owner) : proofs.get(previous)
-    const signed = signRequest(context, { body: content, contentType, previousProof })
+    const link = context.chain !== 'continue' ? undefined : previous === undefined ? steps.get(owner) : links.get(previous)
+    const signed = sign(context, toPayload(content, contentType), given, link ?? '', context.issued_at)
     const response = await app.inject({
       ...rest,
       url,
@@ -52,10 +59,12 @@ export async function injectSigned (app: FastifyInstance, options: SignedInjectO
       headers: { ...(contentType && { 'content-type': contentType }), ...signed.headers, ...headers }
     })
 
-    proofs.set(response, signed.proof)
-    if (response.statusCode < 400 && (context.chain !== undefined || 'x-ash-step' in response.headers)) steps.set(owner, signed.proof)
-    const lesson = taught ? undefined : await lessonOf(response.statusCode, response.headers['x-ash-error'], () => response.json(), context)
-    return lesson ? send(lesson) : response
+    const header = (name: string): unknown => response.headers[name]
+    const next = linkAfter(response.statusCode, header, context, signed.proof)
+    links.set(response, next ?? hashProof(signed.proof))
+    if (next !== undefined) steps.set(owner, next)
+    const { lesson, status, isReported } = await readVerdict(response.statusCode, header, () => response.json(), context)
+    return lesson && !taught && status !== undefined && !isReported ? send(lesson) : response
   }
   return send()
 }
@@ -81,17 +90,34 @@ function targetOf (given: NonNullable<InjectOptions['url']>, query: InjectOption
   return url.pathname + url.search
 }
 
+/** A stream or `FormData` is read to its end, as its bytes are signed. */
+async function readContent (body: unknown): Promise<{ content: unknown, type: string }> {
+  if (isFormData(body)) {
+    const holder = new Response(body)
+    return { content: Buffer.from(await holder.arrayBuffer()), type: holder.headers.get('content-type')! }
+  }
+  const content = typeof (body as NodeJS.ReadableStream | undefined)?.pipe === 'function' ? await readAll(body as NodeJS.ReadableStream) : body
+  return { content, type: impliedType(content) }
+}
+
+function isFormData (body: unknown): body is FormData {
+  return Object.prototype.toString.call(body) === '[object FormData]' && !('pipe' in (body as object))
+}
+
 function impliedType (content: unknown): string {
   if (content instanceof URLSearchParams) return FORM_TYPE
   return typeof content === 'object' && content !== null && !ArrayBuffer.isView(content) ? 'application/json' : ''
 }
 
-function withoutContent (headers: Headers): Headers {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !name.startsWith('content-')))
+/** A version would keep the request from a context route that has none. */
+function forContextRoute (headers: Headers, { settings: { contextRoute } }: Registration): Headers {
+  const isVersioned = contextRoute && contextRoute.constraints?.version !== undefined
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => name === 'accept-version' ? isVersioned : !/^content-|^transfer-encoding$/.test(name)))
 }
 
-async function readAll (stream: NodeJS.ReadableStream): Promise<Buffer> {
-  const chunks: Buffer[] = []
-  for await (const chunk of stream) chunks.push(Buffer.from(chunk))
-  return Buffer.concat(chunks)
+/** Through a pipe, as an old-style stream, such as the form-data package's, cannot be iterated. */
+function readAll (stream: NodeJS.ReadableStream): Promise<Buffer> {
+  const sink = new PassThrough()
+  stream.on('error', (error: Error) => sink.destroy(error)).pipe(sink)
+  return buffer(sink)
 }

@@ -1,7 +1,9 @@
-import { equal } from 'node:assert/strict'
+import { equal, fail, rejects } from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { randomHex } from '../core/random.js'
-import type { MaybePromise, Store } from '../store/contract.js'
+import type { MaybePromise } from '../lib/maybe-promise.js'
+import { hasBit, withBit } from '../store/bits.js'
+import { ANSWER_PREFIX, MAX_ANSWER_LENGTH, SPENT, type Store } from '../store/contract.js'
 
 export interface StoreCheck {
   name: string
@@ -9,6 +11,7 @@ export interface StoreCheck {
   run: () => Promise<void>
 }
 
+const RACERS = 50
 const LONG = 60_000
 // Real time, since a remote store's clock cannot be mocked.
 const SHORT = 600
@@ -52,19 +55,74 @@ const CHECKS: Record<string, (store: Store, key: string) => Promise<void>> = {
     await store.add(key, 'open', LONG)
     equal(await winners(i => store.swap(key, 'open', `${i}`)), 1)
   },
+  async 'sets each bit once, and leaves the rest of the value alone' (store, key) {
+    await store.add(key, 'f|0090', LONG)
+    for (const [bit, clear] of [[0, true], [0, false], [4, false], [5, true], [7, false], [15, true], [14, true]] as const) {
+      equal(await claimBit(store, key, bit), clear)
+    }
+    equal(await store.get(key), 'f|c0b1')
+    equal(await claimBit(store, `${key}!`, 0), undefined)
+    equal(await store.get(`${key}!`), undefined)
+  },
+  async 'throws for a bit that is not in a lower-case hex digit' (store, key) {
+    await store.add(key, '0|Ag0', LONG)
+    for (const bit of [4, 8, 12, 20, 4000]) await rejects(claimBit(store, key, bit))
+    equal(await store.get(key), '0|Ag0')
+  },
+  async 'gives each bit to one of many concurrent claims' (store, key) {
+    await store.add(key, '000', LONG)
+    equal(await winners(async i => await claimBit(store, key, i % 10) === true), 10)
+    equal(await store.get(key), '3ff')
+  },
+  async 'gives up only the value that was expected, and only once' (store, key) {
+    equal(await dropIf(store, key, SPENT), false)
+    await store.add(key, 'a', LONG)
+    equal(await dropIf(store, key, 'A'), false)
+    equal(await store.get(key), 'a')
+    equal(await winners(() => dropIf(store, key, 'a')), 1)
+    equal(await store.get(key), store.dropIf === undefined ? SPENT : undefined)
+    equal(await store.add(key, 'b', LONG), store.dropIf !== undefined)
+  },
+  async 'holds the longest answer of an idempotent call' (store, key) {
+    const [answerKey, answer] = [ANSWER_PREFIX + key, key.padEnd(MAX_ANSWER_LENGTH, 'Az+/')]
+    equal(await store.add(answerKey, 'running', LONG), true)
+    equal(await store.swap(answerKey, 'running', answer), true)
+    equal(await store.add(answerKey, 'running', LONG), false)
+    equal(await store.get(answerKey) === answer, true)
+    equal(await dropIf(store, answerKey, answer), true)
+  },
   async 'expires an entry, whether or not it was swapped' (store, key) {
-    await Promise.all([store.add(key, 'a', SHORT), store.add(`${key}!`, 'a', SHORT)])
+    await Promise.all([store.add(key, 'a', SHORT), store.add(`${key}!`, 'a', SHORT), store.add(`${key}#`, '0', SHORT)])
     equal(await store.swap(key, 'a', 'b'), true)
+    equal(await claimBit(store, `${key}#`, 0), true)
     await sleep(SHORT + 100)
     equal(await store.swap(key, 'b', 'c'), false)
     equal(await store.get(key), undefined)
     equal(await store.get(`${key}!`), undefined)
+    equal(await claimBit(store, `${key}#`, 1), undefined)
     equal(await store.add(key, 'again', LONG), true)
   }
 }
 
+// A store without an optional operation is checked on the reads and swaps that stand in for it.
+async function claimBit (store: Store, key: string, bit: number): Promise<boolean | undefined> {
+  if (store.claimBit !== undefined) return store.claimBit(key, bit)
+  // Each lost swap means that another claim won, so an honest store needs few turns.
+  for (let turn = 0; turn < RACERS; turn++) {
+    const value = await store.get(key)
+    if (value === undefined) return undefined
+    if (hasBit(value, bit)) return false
+    if (await store.swap(key, value, withBit(value, bit))) return true
+  }
+  return fail('swap keeps refusing the value that get gives')
+}
+
+async function dropIf (store: Store, key: string, expected: string): Promise<boolean> {
+  return store.dropIf === undefined ? store.swap(key, expected, SPENT) : store.dropIf(key, expected)
+}
+
 async function winners (attempt: (i: number) => MaybePromise<boolean>): Promise<number> {
-  const results = await Promise.all(Array.from({ length: 50 }, async (_, i) => attempt(i)))
+  const results = await Promise.all(Array.from({ length: RACERS }, async (_, i) => attempt(i)))
   return results.filter(won => won).length
 }
 

@@ -1,3 +1,7 @@
+export const KEY = 'benchmark-only-key-of-32-letters'
+/** What the RFC 9421 arm signs: as much as Hawk does. */
+export const SIGNED_PARTS = ['@method', '@target-uri', 'content-type', 'content-digest']
+
 /** An order with nested line items, of about `bytes` as JSON. */
 export function order (bytes, text = 'Loose leaf tea') {
   if (bytes < 200) return { orderId: 'ord_20260211', currency: 'EUR', items: [{ sku: 'SKU-1000', quantity: 2, price: 1250 }] }

@@ -1,10 +1,10 @@
-// npm run bench [-- headline | http | canonical | store | redis-size]
+// npm run bench [-- headline | features | bodies | upload | crowd | canonical | store | redis-size]
 import { spawnSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { fileURLToPath } from 'node:url'
 
 const [only] = process.argv.slice(2)
-const parts = only === undefined ? ['http', 'canonical', 'store', 'redis-size'] : [only === 'headline' ? 'http' : only]
+const parts = only === undefined ? ['http', 'upload', 'crowd', 'canonical', 'store', 'redis-size'] : [['headline', 'features', 'bodies'].includes(only) ? 'http' : only]
 console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}. Ratios are medians of rounds, with the middle half in brackets.`)
 
 // Each part gets a process, so that none inherits another's heap or compiled code.

@@ -38,6 +38,7 @@ t.test('reads a file however it was saved', async t => {
   const swapped = Buffer.from(utf16).swap16()
   for (const content of [text, `\ufeff${text}`, utf16, utf16.subarray(2), swapped, swapped.subarray(2)]) t.equal(await printed(['hash', 'body', '--file', file(content)]), sha256(CANONICAL))
   t.equal(await printed(['hash', 'body', '--form', '--file', file('\ufeffb=1&a=2\r\n')]), sha256('a=2&b=1'))
+  for (const form of ['a=1\n\n', 'a=1 \n']) t.match(await cli(['hash', 'body', '--form', '--file', file(form)]), { code: 2, stderr: /line break, or a space/ })
   t.match(await cli(['hash', 'body', '--file', file(Buffer.from(BODY, 'latin1'))]), { code: 2, stderr: /Latin-1/ })
 })
 
@@ -98,4 +99,17 @@ t.test('exits with 2 on bad usage, and repeats no secret', async t => {
     t.notMatch(result.stderr, /[0-9a-f]{64}/)
   }))
   t.match(JSON.parse(await printed(['verify', '--json'])), { error: /--proof/ })
+})
+
+t.test('signs headers: those that the context names, or all that are given', async t => {
+  const proofOver = (lines, body = '{}') => hmac(secret, `1700000000|POST|/pay||${sha256(body)}|||${sha256(lines)}`)
+  const built = async (...args) => JSON.parse(await printed(['build', '--json', ...args]))
+  const headers = ['--header', 'X-Tenant:  a:b ', '--header', 'idempotency-key: 1']
+  const from = more => ['--context', file(JSON.stringify({ ...context, ...more }))]
+  t.has(await built(...request, ...headers, '{}'), { proof: proofOver('idempotency-key:1\nx-tenant:a:b'), headers: { 'x-tenant': 'a:b', 'idempotency-key': '1' } })
+  t.equal((await built(...from({ headers: ['if-match', 'x-tenant'] }), ...headers, '{}')).proof, proofOver('if-match\nx-tenant:a:b'))
+  t.equal((await built(...from({ idempotent: true }), ...headers, '{}')).proof, proofOver('idempotency-key:1'))
+  t.equal((await built(...from(), '--header', 'content-type: multipart/form-data; boundary=b', '--body=--b--')).proof, proofOver('content-type:multipart/form-data; boundary=b', '--b--'))
+  t.match(await printed(['inspect', ...request, ...headers, '{}', '--proof', sign(context, '{}')['x-ash-proof']]), /signedHeaders idempotency-key, x-tenant[^]*signed headers was left out/)
+  for (const bad of [['--header', 'no colon'], ['--header', 'a: é'], ['--header', 'a: 1', '--header', 'A: 2']]) t.equal((await cli(['build', ...request, ...bad])).code, 2)
 })

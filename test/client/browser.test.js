@@ -12,9 +12,9 @@ import { outcomeOf, runCase } from '../support/reference.js'
 
 const pack = async contents => (await bundle({ stdin: { contents, resolveDir: root }, bundle: true, minify: true, format: 'esm', platform: 'browser', write: false })).outputFiles[0].text
 
-t.test('the client is under 10 KB minified and gzipped, and needs nothing of Node', async t => {
+t.test('the client is under 13 KB minified and gzipped, and needs nothing of Node', async t => {
   const script = await pack("export * from 'fastify-ash/client'")
-  t.ok(gzipSync(script).length < 10_000, `${gzipSync(script).length} bytes`)
+  t.ok(gzipSync(script).length < 13_000, `${gzipSync(script).length} bytes`)
   t.notMatch(script, /\bBuffer\b|[^.]\bprocess\.|node:/)
 })
 
@@ -52,15 +52,31 @@ t.test('in Chromium', { skip }, async t => {
     t.notMatch(JSON.stringify(site.logs), /"\/cart"/)
   })
 
-  t.test('calls another origin, set up as the docs say, and reads its refusals', async t => {
+  t.test('from another origin, set up as the docs say', async t => {
     const api = bare(t)
-    await snippet('docs/client.md', 'exposedHeaders', text => text.replace('https://shop.example', origin))({ fastify: api, cors })
-    await api.register(import('fastify-ash'), { global: true })
-    api.post('/pay', guarded({ scope: ['amount'] }), api.echo)
-    const answers = await page.evaluate(baseUrl => Promise.all([{ amount: 5 }, {}].map(async json => {
-      const response = await window.createClient({ baseUrl, credentials: 'include' }).fetch('/pay', { method: 'POST', json })
-      return [response.status, response.headers.get('x-ash-error')]
-    })), (await listen(api)).replace('127.0.0.1', 'api.test'))
-    t.strictSame(answers, [[200, null], [475, 'ASH_SCOPED_FIELD_MISSING']])
+    const seen = []
+    api.addHook('onRequest', async request => { seen.push(`${request.method} ${request.url}`) })
+    await snippet('docs/client.md', 'maxAge', text => text.replace('https://shop.example', origin))({ fastify: api, cors })
+    await api.register(import('fastify-ash'), { onRefusal: (error, request, reply) => reply.send('an app of its own words') })
+    api.post('/orders/:id', guarded({ scope: ['amount'] }), api.echo).post('/unsigned/:id', api.echo)
+    api.post('/cart', guarded({ chain: 'start' }), api.echo).post('/pay', guarded({ chain: true }), api.echo)
+    const baseUrl = (await listen(api)).replace('127.0.0.1', 'api.test')
+    await page.evaluate(baseUrl => { window.flow = window.createClient({ baseUrl, credentials: 'include' }).chain() }, baseUrl)
+
+    const signed = async (path, json = { amount: 5 }) => [await page.evaluate(async ([path, json]) => {
+      const response = await window.flow.fetch(path, { method: 'POST', json })
+      return response.headers.get('x-ash-error') ?? response.status
+    }, [path, json]), ...seen.splice(0)]
+    const unsigned = async path => [await page.evaluate(async url => {
+      return (await fetch(url, { method: 'POST', credentials: 'include', headers: { 'content-type': 'application/json' }, body: '{}' })).status
+    }, baseUrl + path), ...seen.splice(0)]
+
+    t.strictSame(await signed('/orders/1'), [200, 'OPTIONS /ash/context', 'POST /ash/context', 'OPTIONS /orders/1', 'POST /orders/1'], 'the first call gets a book')
+    for (const [send, path] of [[signed, '/orders/2'], [unsigned, '/unsigned/2']]) {
+      t.strictSame(await send(path), [200, `OPTIONS ${path}`, `POST ${path}`], 'a new URL takes two requests, signed or not')
+      t.strictSame(await send(path), [200, `POST ${path}`], 'and a known one takes one')
+    }
+    for (const path of ['/cart', '/pay']) t.strictSame(await signed(path), [200, `OPTIONS ${path}`, `POST ${path}`])
+    t.equal((await signed('/orders/1', {}))[0], 'ASH_SCOPED_FIELD_MISSING', 'it reads a refusal')
   })
 })

@@ -14,7 +14,9 @@ async function shop (t, { awaited = true, ...options } = {}) {
   app.addContentTypeParser('application/octet-stream', { parseAs: 'buffer' }, async (request, body) => [...body])
   app.route({ method: ['GET', 'POST', 'PATCH', 'DELETE'], url: '/a/*', ...guarded(), handler: app.echo })
   app.post('/scoped', guarded({ scope: ['amount'] }), app.echo)
+  app.post('/scoped/:id', guarded({ scope: ['amount'] }), app.echo)
   app.post('/bytes', guarded({ body: 'bytes' }), app.echo)
+  app.post('/tenant', guarded({ headers: ['x-tenant'] }), app.echo)
   app.post('/cart', guarded({ chain: 'start' }), app.echo)
   app.post('/pay', guarded({ chain: true, scope: ['amount'] }), (request, reply) => reply.code(request.body.status ?? 200).send(request.ash.chain))
   app.post('/status/:code', guarded(), (request, reply) => reply.code(Number(request.params.code)).header('location', '/a/b').send())
@@ -66,6 +68,24 @@ t.test('takes what fetch takes', async t => {
   const labelled = client({ headers: JSON_TYPE })
   t.strictSame(await bodyOf(labelled.fetch('/a/b', { method: 'POST', body: '[1]' })), [1])
   t.equal((await labelled.fetch('/a/b', { method: 'DELETE' })).status, 200)
+})
+
+t.test('reads its second argument as fetch does', async t => {
+  const { api, baseUrl, sent, client } = await shop(t)
+  t.equal((await api.fetch('/a/b', null)).status, 200)
+
+  const request = new Request(`${baseUrl}/elsewhere`, { method: 'POST', headers: { ...JSON_TYPE, 'x-own': '1' }, body: '{"a":1}', cache: 'reload' })
+  t.strictSame(await bodyOf(client({ credentials: 'include', fetch: (url, init) => sent.push(init) && fetch(url, init) }).fetch('/a/b', request)), { a: 1 })
+  t.has(sent.at(-1), { headers: { 'x-own': '1' }, cache: 'reload', credentials: 'include' })
+  t.equal((await api.fetch('/a/b', new Request(baseUrl))).status, 200)
+
+  t.strictSame(await bodyOf(api.fetch('/a/b', Object.create(post([1], { priority: 'low', credentials: 'same-origin' })))), [1])
+  t.has(sent.at(-1), { priority: 'low', credentials: 'same-origin' })
+  const signal = AbortSignal.abort()
+  for (const init of [Object.create({ signal }), new Request(baseUrl, { signal })]) await t.rejects(api.fetch('/a/b', init), { name: 'AbortError' })
+  t.equal((await api.fetch(new Request(`${baseUrl}/a/b`, { signal }), { signal: null })).status, 200)
+
+  t.strictSame(await bodyOf(api.fetch('/a/b', { method: 'POST', body: 'q=a+b', headers: { ...FORM_TYPE, 'content-length': '5' } })), { q: 'a b' })
 })
 
 t.test('the handler reads the URL that was meant', async t => {
@@ -134,7 +154,7 @@ t.test('retries once after the server has forgotten its contexts', async t => {
   await api.prefetch('GET', '/a/c', 10)
   inner = memoryStore()
   for (const path of ['/a/b', '/a/c']) t.equal((await api.fetch(path)).status, 200)
-  t.strictSame(sent.slice(2).map(each => each.path), ['/a/b', '/ash/context', '/a/b', '/ash/context', '/a/c'])
+  t.strictSame(sent.slice(2).map(each => each.path), ['/a/b', '/ash/context', '/a/b', '/a/c'])
 })
 
 t.test("signs with the server's clock", async t => {
@@ -159,7 +179,7 @@ t.test('retries twice at most, and only where the handler cannot have run', asyn
   for (const status of [451, 503, 307]) t.equal((await api.fetch(`/status/${status}`, post())).status, status)
   await t.rejects(api.fetch('/status/307', post(undefined, { redirect: 'error' })))
   await t.rejects(api.fetch('/drop', post()))
-  t.equal(sent.length, 10)
+  t.equal(sent.filter(({ path }) => path !== '/ash/context').length, 5)
   t.strictSame(app.runs, ['drop'])
 })
 
@@ -199,16 +219,16 @@ for (const awaited of [true, false]) {
     t.equal((await api.fetch('/scoped', post({ amount: 5, note: 'x' }))).status, 200)
     sent.length = 0
     await api.fetch('/scoped', post({ amount: 5, note: 'x' }))
-    t.equal(sent.length, 2, 'a lesson is learnt once')
+    t.equal(sent.length, 1, 'a lesson is learnt once')
   })
 }
 
 t.test('bounds what it learns', async t => {
   const { api, sent } = await shop(t, { awaited: false })
-  for (let i = 0; i <= 256; i++) await api.fetch(`/scoped?${i}`, post({ amount: 5 }))
+  for (let i = 0; i <= 256; i++) await api.fetch(`/scoped/${i}`, post({ amount: 5 }))
   sent.length = 0
-  await api.fetch('/scoped?0', post({ amount: 5 }))
-  t.equal(sent.length, 4)
+  await api.fetch('/scoped/0', post({ amount: 5 }))
+  t.equal(sent.length, 2)
 })
 
 t.test('signRequest gives the plain proof for each kind of body', async t => {
@@ -226,4 +246,14 @@ t.test('signRequest gives the plain proof for each kind of body', async t => {
   t.equal(signRequest(whole, { body: new URLSearchParams({ b: 'x y' }) }).body, 'b=x%20y')
   t.ok(signRequest({ ...whole, issued_at: undefined }).headers['x-ash-ts'] >= whole.issued_at)
   for (const body of [new Blob([]), new FormData(), new ReadableStream()]) t.throws(() => signRequest(whole, { body }), TypeError)
+})
+
+t.test('signRequest signs the headers that the route asks for, and returns all that it was given', async t => {
+  const { app } = await shop(t)
+  const context = await contextFor(app, '/tenant')
+  const { headers } = signRequest(context, { body: { a: 1 }, headers: { 'X-Tenant': 'a', 'x-other': 'b' } })
+  t.has(headers, { 'X-Tenant': 'a', 'x-other': 'b' })
+  const send = more => app.inject({ method: 'POST', url: '/tenant', payload: { a: 1 }, headers: { ...headers, ...more } })
+  t.strictSame([(await send({ 'X-Tenant': 'b' })).statusCode, (await send({ 'x-other': 'c' })).statusCode], [460, 200])
+  t.has(signRequest(context, { body: { a: 1 }, headers: new Headers({ 'X-Tenant': 'a' }) }).headers, { 'x-tenant': 'a', 'x-ash-proof': headers['x-ash-proof'] })
 })

@@ -56,7 +56,7 @@ t.test('refuses empty and malformed proof inputs', async t => {
   t.throws(() => core.buildProof('', '1', 'b', HASH), { httpStatus: 485 })
   t.throws(() => core.buildProof('s', '1', '', HASH), { httpStatus: 485 })
   for (const id of ['a|b', 'a b', 'é', 'a\n']) t.throws(() => core.deriveClientSecret(NONCE, id, 'b'), { httpStatus: 485 })
-  t.throws(() => core.buildProofScoped('s', '1', 'b', '{"a":1,"b":"\\ud800"}', ['a']), { httpStatus: 484 })
+  t.throws(() => core.buildProofScoped('s', '1', 'b', '{"a":1,"b":"\\ud800"}', ['b']), { httpStatus: 484 })
 })
 
 t.test('takes hex in either case', async t => {

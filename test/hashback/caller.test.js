@@ -64,6 +64,56 @@ t.test('renews early, bears a failed renewal, and replaces a revoked token', asy
   await t.rejects(call(), { code: 'HASHBACK_EXCHANGE_FAILED', message: /status 502\)/ })
 })
 
+t.test('asks for the lifeSpan that it is given, and renews by it', async t => {
+  const tick = freezeClock(t)
+  const { call, state } = await pair(t, { caller: { lifeSpan: 100 } })
+  for (const seconds of [0, 79, 2]) {
+    tick(seconds)
+    t.equal((await call()).status, 200)
+  }
+  t.strictSame(state.tokens.map(token => [token.IssuedAt - 1_800_000_000, token.ExpiresAt - token.NotBefore]), [[0, 100], [81, 100]])
+  await t.rejects(pair(t, { caller: { lifeSpan: 0 } }), /"lifeSpan" must be/)
+})
+
+t.test('gets a token ahead of time, and uses it once it is valid', async t => {
+  const tick = freezeClock(t)
+  const { call, sent, state } = await pair(t, { caller: { lifeSpan: 100 } })
+  const ahead = await (await call('/hashback/token?startIn=1000&lifeSpan=600')).json()
+  t.match(ahead, { NotBefore: 1_800_001_000, ExpiresAt: 1_800_001_600 })
+  t.equal((await call()).status, 200)
+  t.equal((await call('/hashback/token?StartIn=3000')).status, 200)
+  t.strictSame(sent.splice(0), ['/hashback/token none', '/hashback/token HashBack', '/hashback/token HashBack', '/me Bearer', '/hashback/token none', '/hashback/token HashBack'])
+
+  for (const seconds of [1000, 479, 1521]) {
+    tick(seconds)
+    t.equal((await call()).status, 200)
+  }
+  t.strictSame([sent, state.tokens.length], [['/me Bearer', '/me Bearer', '/me Bearer'], 3])
+})
+
+t.test("hands over the token route's refusal, and keeps no token that was asked for in other terms", async t => {
+  const { call, state } = await pair(t)
+  t.match(await (await call('/hashback/token?startIn=soon')).json(), { code: 'HASHBACK_TOKEN_REQUEST_INVALID' })
+  t.equal((await call('/hashback/token?rights=read')).status, 200)
+  await call()
+  t.equal(state.tokens.length, 2)
+})
+
+t.test('tells a token URL from its neighbours by its own parameters', async t => {
+  const sent = []
+  const carol = bare(t)
+  await carol.register(hashbackCaller, {
+    verifyUrl: 'https://carol.example/h/',
+    async fetch (url, { headers: { authorization, accept } }) {
+      if (!authorization) return new Response(null, { status: 401, headers: { 'www-authenticate': 'Bearer hashback="/rpc?do=token&lifeSpan=9"' } })
+      sent.push([new URL(url).search, authorization.split(' ')[0], accept])
+      return Response.json({ BearerToken: 'a' })
+    }
+  })
+  for (const query of ['do=token', 'do=pay']) await carol.hashbackFetch(`https://api.example/rpc?${query}`)
+  t.strictSame(sent, [['?do=token', 'HashBack', 'application/temporal-bearer-token+json'], ['?do=pay', 'Bearer', undefined]])
+})
+
 t.test('sends a claim itself where there is no token route', async t => {
   const { call, sent } = await pair(t, { server: { tokenRoute: false } })
   t.equal((await (await call('/me', { method: 'POST', body: new Blob(['twice'], { type: 'text/plain' }).stream(), duplex: 'half', headers: { 'content-type': 'text/plain' } })).json()).body, 'twice')

@@ -8,6 +8,7 @@ import { bare, freezeClock, slowStore, tally, until } from '../support/app.js'
 import { denied, startApi, startSite, tls } from '../support/hashback.js'
 import { holds, textOf } from '../support/property.js'
 
+const ALL_VERSIONS = 'version="BILLPG_DRAFT_4.2,BILLPG_DRAFT_4.1,BILLPG_DRAFT_4.0"'
 const claimOf = (Host, Now, Unus, Verify) => JSON.stringify({ Version: 'BILLPG_DRAFT_4.0', Host, Now, Unus, Rounds: 1, Verify })
 
 t.test("gives the specification's hashes", async t => {
@@ -43,9 +44,9 @@ t.test('challenges a request without credentials', async t => {
   for (const [host, origin] of [['api.example:8443', 'api.example:8443'], ['evil.example"', 'api.example'], ['[', 'api.example']]) {
     const response = await send('Basic YTpi', '/me', 'GET', { host })
     denied(t, response, 'CREDENTIALS_MISSING', 401)
-    t.equal(response.headers['www-authenticate'], `HashBack realm="api.example", Bearer realm="api.example", hashback="https://${origin}/api/hashback/token"`)
+    t.equal(response.headers['www-authenticate'], `HashBack ${ALL_VERSIONS}, realm="api.example", Bearer realm="api.example", hashback="https://${origin}/api/hashback/token"`)
   }
-  t.equal((await (await startApi(t, { tokenRoute: false })).send()).headers['www-authenticate'], 'HashBack realm="api.example"')
+  t.equal((await (await startApi(t, { tokenRoute: false })).send()).headers['www-authenticate'], `HashBack ${ALL_VERSIONS}, realm="api.example"`)
 })
 
 t.test('refuses a bad claim before any fetch', async t => {

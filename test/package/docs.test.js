@@ -1,18 +1,12 @@
 import { existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { subscribe } from 'node:diagnostics_channel'
 import { dirname, join } from 'node:path'
-import cors from '@fastify/cors'
-import helmet from '@fastify/helmet'
-import jwt from '@fastify/jwt'
 import rateLimit from '@fastify/rate-limit'
-import swagger from '@fastify/swagger'
-import axios from 'axios'
 import t from 'tap'
 import Type from 'typebox'
 import ash, { scopeOf, Signed } from 'fastify-ash'
 import { createClient, signRequest } from 'fastify-ash/client'
 import * as envelopes from 'fastify-ash/envelope'
-import { transform } from 'fastify-ash/openapi'
 import { injectSigned } from 'fastify-ash/testing'
 import { bare, build, contextFor, guarded, listen, tally } from '../support/app.js'
 import { block, readDoc, snippet } from '../support/docs.js'
@@ -29,22 +23,14 @@ t.test("the README's first lines run, and leave nothing running", async t => {
   t.strictSame(await node(['--input-type=module', '-e', block('README.md', 'createClient')]), { code: 0, stdout: '200\n', stderr: '' })
 })
 
-t.test("the README's flow works beside jwt, cors, rate-limit, helmet and swagger", async t => {
-  const fastify = bare(t)
-  await fastify.register(jwt, { secret: 'only for this test' }).register(cors).register(rateLimit).register(helmet).register(swagger, { openapi: {}, transform })
-  await snippet('README.md', 'Signed')({ fastify, ash, Signed, Type, handler: fastify.echo })
-  const flow = createClient({ baseUrl: await listen(fastify), headers: { authorization: `Bearer ${fastify.jwt.sign({ sub: 'ann' })}` } }).chain()
-  await flow.fetch('/cart', { method: 'POST' })
-  t.match(await (await flow.fetch('/pay', { method: 'POST', json: { amount: 5, note: '' } })).json(), { ash: { subject: 'ann', scope: ['amount'], chain: { step: 2 } } })
-  t.ok(fastify.swagger().paths['/pay'].post.responses[474])
-})
-
-t.test('the recipes for the client, axios, tests and metrics work', async t => {
+t.test('the recipes for the client, signRequest, tests and metrics work', async t => {
   const { app, baseUrl, served } = await shop(t)
   const [saved, counted] = [new Map(), []]
   await snippet('docs/api.md', 'subscribe')({ subscribe, count: (...labels) => counted.push(labels.join(' ')) })
-  await snippet('docs/client.md', 'prefetch')({ createClient, baseUrl, sessionStorage: { getItem: () => null, setItem: saved.set.bind(saved) } })
-  await snippet('docs/client.md', 'axios.create')({ axios: { create: options => axios.create({ ...options, proxy: false }) }, signRequest, baseUrl })
+  const api = await snippet('docs/client.md', 'createClient({ baseUrl })', code => `${code}\nreturn api`)({ createClient, baseUrl })
+  await snippet('docs/client.md', 'sessionStorage')({ api, sessionStorage: { getItem: () => null, setItem: saved.set.bind(saved) } })
+  await snippet('docs/client.md', 'headers.set')({ createClient, baseUrl, token: 'a' })
+  await snippet('docs/client.md', 'signRequest(context')({ signRequest, baseUrl })
   await snippet('docs/client.md', 'injectSigned')({ injectSigned, app })
   t.strictSame(served(), ['/transfer', '/cart', '/transfer', '/cart', '/pay'])
   t.equal(counted.at(-1), 'ash POST /pay accepted')
@@ -71,7 +57,7 @@ t.test('the rate-limit recipe stops the 61st request for a context', async t => 
 t.test('the examples of scopes and envelopes work', async t => {
   const fastify = bare(t)
   const payload = await snippet('docs/envelopes.md', 'sealEnvelope', code => `${code}\nreturn sealed`)({ fastify, ash, ...envelopes })
-  await snippet('docs/scopes-and-flows.md', 'scopeOf')({ fastify, Type, Signed, scopeOf, handler: fastify.echo })
+  await snippet('docs/signing.md', 'scopeOf')({ fastify, Type, Signed, scopeOf, handler: fastify.echo })
   for (const path of ['/marked', '/listed', '/typed']) t.strictSame((await contextFor(fastify, path)).scope, ['amount', 'to.iban'])
   t.strictSame((await injectSigned(fastify, { method: 'POST', url: '/verify', payload })).json(), payload.claims)
 })

@@ -14,14 +14,15 @@ t.test('exports exactly these names', async t => {
       MIN_NONCE_HEX_CHARS SCOPE_FIELD_DELIMITER SHA256_HEX_LENGTH buildProof buildProofScoped buildProofUnified canonicalizeForm canonicalizeJson
       canonicalizeQuery canonicalizeValue deriveClientSecret extractScopedFields generateContextId generateNonce hashBody hashProof hashScope normalizeBinding
       timingSafeEqual validateTimestamp validateTimestampFormat verifyProof verifyProofScoped verifyProofUnified`,
-    '/client': 'AshContextError AshError createClient signRequest',
+    '/client': 'AshContextError AshError AshOutcomeError createClient signRequest',
     '/testing': 'injectSigned storeContract',
-    '/openapi': 'transform',
+    '/openapi': 'transform tryItOut',
     '/hashback': 'HashbackError hashback hashbackCaller isPublicAddress ownsUrl verificationHash',
-    '/envelope': 'EnvelopeError EnvelopeSchema createEnvelopeVerifier envelope requestHash sealEnvelope'
+    '/envelope': 'EnvelopeError EnvelopeSchema createEnvelopeVerifier envelope requestHash sealEnvelope',
+    '/browser': ''
   }
   t.strictSame(Object.keys(manifest.exports), [...Object.keys(expected).map(path => `.${path}`), './package.json'])
-  for (const [path, names] of Object.entries(expected)) t.strictSame(Object.keys(await import(`fastify-ash${path}`)), names.split(/\s+/), path)
+  for (const [path, names] of Object.entries(expected)) t.strictSame(Object.keys(await import(`fastify-ash${path}`)), names.match(/\S+/g) ?? [], path)
 })
 
 t.test('the tarball', async t => {

@@ -59,12 +59,14 @@ t.test('says how to order the hooks when it cannot know the subject', async t =>
 })
 
 t.test('still commits when another plugin replaces the preHandler list', async t => {
-  const app = await build(t, { subject: () => 'ann' })
-  app.addHook('onRoute', route => { route.preHandler = undefined })
-  app.post('/pay', guarded(), app.echo)
-  const request = await prepare(app, '/pay')
-  t.equal((await app.inject(request)).json().ash.subject, 'ann')
-  refused(t, await app.inject(request), 452)
+  for (const preHandler of [undefined, [async () => {}]]) {
+    const app = await build(t, { subject: () => 'ann' })
+    app.addHook('onRoute', route => { route.preHandler = preHandler })
+    app.post('/pay', guarded(), app.echo)
+    const request = await prepare(app, '/pay')
+    t.equal((await app.inject(request)).json().ash.subject, 'ann')
+    refused(t, await app.inject(request), 452)
+  }
 })
 
 t.test('serves guests, and keeps them apart from users', async t => {

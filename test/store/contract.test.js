@@ -1,20 +1,14 @@
 import { Cluster } from 'ioredis'
 import Valkey from 'iovalkey'
-import { createClient, createCluster, RESP_TYPES } from 'redis'
+import { createClient, RESP_TYPES } from 'redis'
 import t from 'tap'
 import { memoryStore, redisStore } from 'fastify-ash'
 import { storeContract } from 'fastify-ash/testing'
 import { build, call, guarded } from '../support/app.js'
 import { noRedis } from '../support/needs.js'
-import { HOST, ioredis, startCluster, startRedis, startReplica } from '../support/redis.js'
+import { HOST, ioredis, NODE_REDIS, nodeRedis, startCluster, startRedis, startReplica } from '../support/redis.js'
 
 const meetsContract = (t, store) => Promise.all(storeContract(() => store).map(({ name, run }) => t.resolves(run(), name)))
-
-async function nodeRedis (t, client) {
-  await client.on('error', () => {}).connect()
-  t.teardown(() => client.destroy())
-  return client
-}
 
 t.test('the memory store meets the contract', t => meetsContract(t, memoryStore()))
 
@@ -26,7 +20,23 @@ t.test('the contract catches a store that is not atomic, or that forgets to expi
     swap: async (key, expected, next) => await careless.get(key) === expected && Boolean(map.set(key, next))
   }
   const failures = await Promise.all(storeContract(() => careless).map(({ name, run }) => run().then(() => [], () => [name])))
-  t.match(failures.flat(), [/concurrent adds/, /concurrent swaps/, /expires/])
+  t.match(failures.flat(), [/concurrent adds/, /concurrent swaps/, /concurrent claims/, /only once/, /expires/])
+})
+
+t.test('a store with three operations meets the contract, and faulty optional ones are caught', async t => {
+  const inner = memoryStore()
+  const plain = { add: inner.add.bind(inner), get: inner.get.bind(inner), swap: inner.swap.bind(inner) }
+  const failures = async store => (await Promise.all(storeContract(() => store).map(({ name, run }) => run().then(() => [], () => [name])))).flat().join('\n')
+  const results = await Promise.all([
+    plain,
+    { ...plain, claimBit: (key, bit) => inner.claimBit(key, bit) ?? false },
+    { ...plain, claimBit: (key, bit) => inner.claimBit(key, bit ^ 3) },
+    { ...plain, dropIf: key => inner.dropIf(key, inner.get(key)) },
+    { ...plain, dropIf: (key, expected) => inner.swap(key, expected, '') },
+    { ...plain, swap: (key, expected, next) => inner.swap(key, expected, next.slice(0, 65_535)) },
+    { ...plain, swap: () => false }
+  ].map(failures))
+  t.match(results, [/^$/, /each bit once/, /each bit once/, /only once/, /only once/, /longest answer/, /each bit once/])
 })
 
 t.test('each client meets the contract, with and without replicas', { skip: noRedis }, async t => {
@@ -55,7 +65,8 @@ t.test('a three-node Cluster serves the contract, batches and flows', { skip: no
   await nodes[2].admin.config('SET', 'maxmemory-policy', 'allkeys-lru')
   const io = ioredis(t, {}, Cluster, [{ host: HOST, port: nodes[0].port }])
   await io.ping()
-  for (const client of [io, await nodeRedis(t, createCluster({ rootNodes: [{ url: nodes[0].url }] }))]) {
+  const others = await Promise.all(Object.values(NODE_REDIS).map(({ createCluster }) => nodeRedis(t, createCluster({ rootNodes: [{ url: nodes[0].url }] }))))
+  for (const client of [io, ...others]) {
     await meetsContract(t, redisStore(client, { timeoutMs: 10_000 }))
     const app = await build(t, { store: redisStore(client) })
     app.post('/cart', guarded({ chain: 'start' }), app.echo).post('/pay', guarded({ chain: true }), app.echo)

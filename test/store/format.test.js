@@ -1,9 +1,12 @@
 // Format 1, as docs/deployment.md gives it. What a released server stored must keep opening, so never edit these values.
 import t from 'tap'
 import { memoryStore } from 'fastify-ash'
+import { signRequest } from 'fastify-ash/client'
 import { envelope, requestHash } from 'fastify-ash/envelope'
 import { hashback } from 'fastify-ash/hashback'
-import { build, freezeClock, guarded, refused } from '../support/app.js'
+import { build, freezeClock, guarded, JSON_TYPE, refused } from '../support/app.js'
+import { bookFrom, fromBook } from '../support/books.js'
+import { pageOf } from '../support/plain-book.js'
 import { hmac, sha256, sign } from '../support/plain.js'
 
 const fingerprint = text => Buffer.from(sha256(text), 'hex').toString('base64url').slice(0, 22)
@@ -34,4 +37,72 @@ t.test('opens the entries of format 1', async t => {
     payload.binding.requestHash = requestHash(payload)
     refused(t, await app.inject({ method: 'POST', url: '/verify', payload }), 409)
   }
+})
+
+const ANN = fingerprint('"ann"')
+const NONCE = 'ab'.repeat(32)
+const BOOK = { book_id: `ashb_${'1'.repeat(32)}`, nonce: NONCE, issued_at: 1_700_000_000 }
+const asAnn = { headers: { authorization: 'ann' } }
+
+/** An app whose store holds `entries` and Ann's book, with its numbers 0 and 5 used. */
+async function shopWith (t, entries, config) {
+  freezeClock(t, 1_700_000_000_000)
+  const store = memoryStore()
+  for (const [key, value] of Object.entries({ [`book:${'1'.repeat(32)}`]: `1|1700000300000|${NONCE}|${ANN}|${'0'.repeat(78)}21`, ...entries })) store.add(key, value, 60_000)
+  const app = await build(t, { store, subject: request => request.headers.authorization })
+  app.post('/pay', guarded(config), async () => 'paid')
+  return { app, store }
+}
+
+t.test('opens and writes a book', async t => {
+  const { app, store } = await shopWith(t)
+  const statuses = []
+  for (const number of [0, 5, 1, 319]) statuses.push((await app.inject(fromBook(BOOK, number, '/pay', asAnn))).statusCode)
+  t.strictSame(statuses, [452, 452, 200, 200])
+  t.equal(store.get(`book:${'1'.repeat(32)}`), `1|1700000300000|${NONCE}|${ANN}|8${'0'.repeat(77)}23`)
+
+  for (const [headers, subject] of [[asAnn.headers, ANN], [{}, '']]) {
+    const { book_id: id, nonce } = await bookFrom(app, headers)
+    t.equal(store.get(`book:${id.slice(5)}`), `1|1700000300000|${nonce}|${subject}|${'0'.repeat(80)}`)
+  }
+})
+
+t.test("opens and writes a link's owner", async t => {
+  const [own, others, open] = ['a', 'b', 'c'].map(digit => digit.repeat(64))
+  const { app, store } = await shopWith(t, {
+    [`link:${sha256(own)}`]: '1|claimed|ash_1',
+    [`owner:${sha256(own)}`]: `1|${ANN}`,
+    [`link:${sha256(others)}`]: '1|claimed|ash_2',
+    [`owner:${sha256(others)}`]: `1|${fingerprint('"bob"')}`,
+    [`link:${sha256(open)}`]: `1|flow_${'0'.repeat(32)}|1|${ANN}|POST /cart`
+  }, { chain: true })
+  const after = previous => fromBook(BOOK, 1, '/pay', { ...asAnn, previous })
+  t.strictSame([(await app.inject(after(own))).json().reason, (await app.inject(after(others))).json().reason], ['followed', 'subject'])
+  await app.inject(after(open))
+  t.equal(store.get(`owner:${sha256(after(open).headers['x-ash-proof'])}`), `1|${ANN}`)
+})
+
+t.test('opens and writes an idempotent call', async t => {
+  const meaning = fingerprint('["POST|/pay|",["","pay"],[],{},{}]')
+  const call = { state: 'running', until: 1_700_086_400_000, request: fingerprint(`${meaning}|||${sha256('{"amount":5}')}`), after: '', link: 'cd'.repeat(32), mark: '0'.repeat(16) }
+  const answer = { status: 201, headers: { 'content-type': 'text/plain' }, body: 'a2VwdA==', isText: true }
+  const keyOf = key => `idem:${sha256(`${ANN}|${key}`)}`
+  const calls = { running: call, unknown: { ...call, state: 'unknown' }, kept: { ...call, state: 'done', status: 201, answer } }
+  const { app, store } = await shopWith(t, Object.fromEntries(Object.entries(calls).map(([key, value]) => [keyOf(key), `1|${JSON.stringify(value)}`])), { idempotent: true })
+
+  let number = 10
+  async function send (key) {
+    const context = pageOf(BOOK, number++, '/pay')
+    const { headers, body } = signRequest({ ...context, idempotent: true }, { body: { amount: 5 }, headers: { ...JSON_TYPE, ...asAnn.headers, 'idempotency-key': key } })
+    return Object.assign(await app.inject({ method: 'POST', url: '/pay', headers, payload: body }), { proof: headers['x-ash-proof'] })
+  }
+  for (const key of ['running', 'unknown']) refused(t, await send(key), 409)
+  t.has(await send('kept'), { statusCode: 201, body: 'kept', headers: { 'content-type': 'text/plain', 'idempotent-replayed': 'true' } })
+
+  const { proof } = await send('new')
+  const [version, written] = [store.get(keyOf('new')).slice(0, 2), JSON.parse(store.get(keyOf('new')).slice(2))]
+  t.match(version + written.mark, /^1\|[0-9a-f]{16}$/)
+  t.strictSame(written, {
+    ...call, state: 'done', link: sha256(proof), mark: written.mark, status: 200, answer: { status: 200, headers: { 'content-type': 'text/plain; charset=utf-8' }, body: 'cGFpZA==', isText: true }
+  })
 })

@@ -66,6 +66,29 @@ t.test('names a bad option', async t => {
   t.throws(() => memoryStore(5), /must be an object/)
 })
 
+t.test('claims bits as a number would hold them, whatever the size of the entry', t => {
+  const entry = fc.tuple(fc.constantFrom(`book:${'0'.repeat(32)}`, 'é', 'idem:a'), fc.constantFrom('', 'x'.repeat(104), 'x'.repeat(300)))
+  return holds(t, 100, fc.tuple(entry, fc.array(fc.nat(319), { maxLength: 100, size: 'max' })), ([[key, head], bits]) => {
+    const store = memoryStore()
+    assert.equal(store.claimBit(key, 0), undefined)
+    store.add(key, head + '0'.repeat(80), 60_000)
+    store.add('neighbour', '00', 60_000)
+    let number = 0n
+    for (const bit of bits) {
+      assert.equal(store.claimBit(key, bit), (number >> BigInt(bit) & 1n) === 0n)
+      number |= 1n << BigInt(bit)
+    }
+    for (const bit of [-1, -20, 320, 324, 5000]) assert.throws(() => store.claimBit(key, bit), /corrupt/)
+    assert.deepEqual([store.get(key), store.get('neighbour')], [head + number.toString(16).padStart(80, '0'), '00'])
+  })
+})
+
+t.test('a dropped entry frees its place, whether live or spent', async t => {
+  const store = memoryStore({ maxEntries: 1 })
+  for (const value of ['v', '', 'w']) t.ok(store.add('key', value, 60_000) && store.dropIf('key', value))
+  t.equal(store.table.size, 0)
+})
+
 t.test('wipes the bytes of a used entry', async t => {
   const store = memoryStore()
   store.add('key', 'secret', 60_000)

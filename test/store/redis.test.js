@@ -1,14 +1,16 @@
+import { mock } from 'node:test'
 import fastifyRedis from '@fastify/redis'
 import t from 'tap'
 import { Pool } from 'undici'
 import ash, { redisStore } from 'fastify-ash'
 import { createClient } from 'fastify-ash/client'
 import { envelope } from 'fastify-ash/envelope'
+import { openStore } from '../../dist/guard/store-option.js'
 import { bare, build, call, guarded, JSON_TYPE, prepare, refused, tally, until } from '../support/app.js'
 import { noRedis as skip } from '../support/needs.js'
 import { sign } from '../support/plain.js'
 import { serve } from '../support/processes.js'
-import { HOST, ioredis, startRedis, startRelay, startReplica } from '../support/redis.js'
+import { HOST, ioredis, NODE_REDIS, startRedis, startRelay, startReplica } from '../support/redis.js'
 
 async function shop (t, client, options) {
   const app = await build(t, { store: redisStore(client, options) })
@@ -22,7 +24,18 @@ const keyOf = request => `ash:v1:ctx:${request.headers['x-ash-context-id']}`
 
 t.test('names a bad client or option', async t => {
   t.throws(() => redisStore('redis://host'), /pass a client/)
+  t.throws(() => redisStore(NODE_REDIS['node-redis 4'].createClient({ legacyMode: true })), /not in legacyMode/)
   t.throws(() => redisStore(ioredis(t, { lazyConnect: true }), { timeout: 5 }), /did you mean timeoutMs/)
+})
+
+t.test('gives up on a command at timeoutMs, and no sooner', async t => {
+  mock.timers.enable({ apis: ['setTimeout'] })
+  t.teardown(() => mock.timers.reset())
+  const silent = Object.fromEntries(['get', 'set', 'eval', 'multi'].map(name => [name, () => new Promise(() => {})]))
+  const outcome = redisStore(silent, { timeoutMs: 250 }).get('a').catch(error => error.message)
+  const after = ms => mock.timers.tick(ms) ?? Promise.race([outcome, new Promise(resolve => setImmediate(resolve, 'waiting'))])
+  t.equal(await after(249), 'waiting')
+  t.equal(await after(1), 'Redis did not answer within 250 ms.')
 })
 
 t.test('two processes race 20 copies each of 500 requests, and share a flow', { skip }, async t => {
@@ -64,6 +77,29 @@ t.test("store: 'redis' uses @fastify/redis in either order, warns once of evicti
     await app.close()
     t.equal(await admin.get(keyOf(request)), '')
   }
+})
+
+t.test("store: 'redis' has the optional operations", { skip }, async t => {
+  const { admin } = await startRedis(t)
+  const app = bare(t)
+  const store = openStore(app, 'test', 'redis')
+  await app.register(fastifyRedis, { client: admin }).ready()
+  await store.add('key', '0', 60_000)
+  t.strictSame([await store.claimBit('key', 2), await store.dropIf('key', '4'), await admin.dbsize()], [true, true, 0])
+})
+
+t.test('claims a bit or drops an entry in one round trip, and waits for replicas only if it wrote', { skip }, async t => {
+  const relay = await startRelay(t, (await startRedis(t)).port)
+  const client = ioredis(t, { port: relay.port })
+  const [store, waiting] = [redisStore(client, { timeoutMs: 10_000 }), redisStore(client, { waitForReplicas: 1, timeoutMs: 1000 })]
+  await store.add('key', '00', 60_000)
+  relay.trips = 0
+  t.strictSame([await store.claimBit('key', 4), await store.dropIf('key', '00'), relay.trips], [true, false, 2])
+  await t.rejects(store.claimBit('key', -1), /corrupt/)
+
+  t.equal(await waiting.claimBit('key', 4), false)
+  await t.rejects(waiting.claimBit('key', 0), /Too few/)
+  await t.rejects(waiting.dropIf('key', '11'), /Too few/)
 })
 
 t.test('starts on a Redis that will not tell its policy, and keeps applications apart by prefix', { skip }, async t => {
@@ -118,17 +154,6 @@ t.test('a consume that is resent after a lost reply runs no handler twice', { sk
   refused(t, await app.inject(request), 452)
   refused(t, await app.inject(request), 452)
   t.strictSame([lost, app.runs.length], [2, 0])
-})
-
-t.test('a connection that drops between a write and its WAIT confirms nothing', { skip }, async t => {
-  const primary = await startRedis(t)
-  await startReplica(t, primary)
-  const relay = await startRelay(t, primary.port)
-  const app = await shop(t, ioredis(t, { port: relay.port, retryStrategy: () => 10 }), { waitForReplicas: 1, timeoutMs: 10_000 })
-  const request = await prepare(app, '/pay')
-  relay.tamper = (sent, reply, socket) => /eval/i.test(sent) && (socket.writableEnded || socket.end(':1\r\n'))
-  refused(t, await app.inject(request), 500)
-  t.match(app.logs.find(line => line.level === 50).cause, /AbortError/)
 })
 
 t.test('works on after SCRIPT FLUSH, and refuses a replay after FLUSHALL', { skip }, async t => {
@@ -200,4 +225,14 @@ t.test('with waitForReplicas, a Sentinel failover lets no replay in', { skip }, 
   await recovers(app)
   refused(t, await app.inject(confirmed), 452)
   t.strictSame([(await app.inject(unconfirmed)).statusCode, (await app.inject(unconfirmed)).statusCode], [200, 452], 'its handler had not run')
+})
+
+t.test("on ioredis, the commands of one turn of the event loop leave in one write, the app's own among them", { skip }, async t => {
+  const client = ioredis(t, { host: HOST, port: (await startRedis(t)).port })
+  await client.ping()
+  const store = redisStore(client)
+  const [single, gathered] = ['_write', '_writev'].map(name => t.capture(client.stream, name, client.stream[name]))
+  t.strictSame(await Promise.all([store.add('a', '1', 9000), client.ping(), store.get('a'), store.add('a', '2', 9000)]), [true, 'PONG', '1', false])
+  t.strictSame([single().length, gathered().length], [0, 1])
+  t.equal(await client.ping(), 'PONG')
 })

@@ -8,9 +8,9 @@ export const FORM_TYPE = { 'content-type': 'application/x-www-form-urlencoded' }
 export const guarded = (config = true, options = {}) => ({ config: { ash: config }, ...options })
 
 /** A Fastify app that closes with the test. `app.logs` has its log lines, and `app.echo` counts its runs in `app.runs`. */
-export function bare (t, options = {}) {
+export function bare (t, options = {}, make = Fastify) {
   const logs = []
-  const app = Fastify({ logger: { level: 'trace', stream: { write: line => logs.push(JSON.parse(line)) } }, forceCloseConnections: true, ...options })
+  const app = make({ logger: { level: 'trace', stream: { write: line => logs.push(JSON.parse(line)) } }, forceCloseConnections: true, ...options })
   app.logs = logs
   app.runs = []
   app.echo = async request => {
@@ -94,6 +94,12 @@ export function freezeClock (t, now = 1_800_000_000_000) {
   Date.now = () => now
   t.teardown(() => { Date.now = real })
   return seconds => { now += Math.round(seconds * 1000) }
+}
+
+/** A promise, with the function that resolves it as `open`. */
+export function gate () {
+  let open
+  return Object.assign(new Promise(resolve => { open = resolve }), { open })
 }
 
 export async function until (condition) {

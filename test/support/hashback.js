@@ -1,4 +1,4 @@
-import { pbkdf2Sync, randomBytes } from 'node:crypto'
+import { createHash, pbkdf2Sync, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer } from 'node:https'
 import { hashback } from 'fastify-ash/hashback'
@@ -6,8 +6,17 @@ import { makeCertificate } from '../../examples/hashback/certificate.js'
 import { bare } from './app.js'
 
 const SALT = Buffer.from('cdpiCQall50uHOUQQltbSJb2RVPY6xXvouWLowZJr8k=', 'base64')
+const SALTS = { 'BILLPG_DRAFT_4.1': SALT, 'BILLPG_DRAFT_4.2': Buffer.from('MGrvPY28enVH8lmkmlksLxQqIvX65oseOPAoqCO4XPw=', 'base64') }
+export const [V40, V41, V42] = [0, 1, 2].map(minor => `BILLPG_DRAFT_4.${minor}`)
 export const tls = await makeCertificate('api.example', 'localhost')
 export const HTTPS = { 'x-forwarded-proto': 'https' }
+
+/** The drafts' hashes, written apart from the product's. */
+export function hashClaim (bytes, { Version, Rounds }) {
+  return Version in SALTS
+    ? createHash('sha256').update(Buffer.concat([SALTS[Version], bytes])).digest('base64')
+    : pbkdf2Sync(bytes, SALT, Math.max(1, Math.floor(Rounds) || 1), 32, 'sha256').toString('base64')
+}
 
 /** A caller's web site. `site.answer` may be replaced, and `site.fetches` counts the calls back. */
 export async function startSite (t) {
@@ -24,11 +33,11 @@ export async function startSite (t) {
   /** Publishes a claim's hash, and gives its Authorization value. */
   site.claim = (changes = {}, write = JSON.stringify) => {
     const claim = {
-      Version: 'BILLPG_DRAFT_4.0', Host: 'api.example', Now: Math.floor(Date.now() / 1000), Unus: randomBytes(16).toString('base64'), Rounds: 1,
+      Version: V40, Host: 'api.example', Now: Math.floor(Date.now() / 1000), Unus: randomBytes(16).toString('base64'), Rounds: changes.Version in SALTS ? undefined : 1,
       Verify: `${site.origin}/hashback/${hashes.size}.txt`, ...changes
     }
     const bytes = Buffer.from(write(claim))
-    hashes.set(String(claim.Verify).replace(/^https:\/\/[^/]+/, ''), pbkdf2Sync(bytes, SALT, Math.max(1, Math.floor(claim.Rounds) || 1), 32, 'sha256').toString('base64'))
+    hashes.set(String(claim.Verify).replace(/^https:\/\/[^/]+/, ''), hashClaim(bytes, claim))
     return `HashBack ${bytes.toString('base64')}`
   }
   return site

@@ -25,10 +25,10 @@ export function tempFolder (t) {
 // Children do without the test runner's loaders, as a user's process would.
 const environment = env => ({ ...process.env, NODE_OPTIONS: '', ...env })
 
-/** Runs a program to its end. */
+/** Runs a program to its end. One that loops forever would never get to its handler for SIGTERM. */
 export function run (command, args, { input = '', env, cwd = root } = {}) {
   return new Promise(resolve => {
-    const child = execFile(command, args, { cwd, env: environment(env), timeout: 100_000 }, (error, stdout, stderr) => {
+    const child = execFile(command, args, { cwd, env: environment(env), timeout: 100_000, killSignal: 'SIGKILL' }, (error, stdout, stderr) => {
       resolve({ code: error ? error.code ?? error.signal : 0, stdout, stderr })
     })
     child.stdin.on('error', () => {}).end(input)

@@ -2,7 +2,12 @@ import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { join } from 'node:path'
-import { Redis } from 'ioredis'
+import io6, { Redis } from 'ioredis'
+import io5 from 'ioredis5'
+import iovalkey from 'iovalkey'
+import * as node6 from 'redis'
+import * as node4 from 'redis4'
+import * as node5 from 'redis5'
 import { until } from './app.js'
 import { freePort, serve, tempFolder } from './processes.js'
 
@@ -13,6 +18,15 @@ export function ioredis (t, options, Client = Redis, ...first) {
   t.teardown(() => client.disconnect())
   return client
 }
+
+export async function nodeRedis (t, client) {
+  await client.on('error', () => {}).connect()
+  t.teardown(() => client.destroy ? client.destroy() : client.disconnect())
+  return client
+}
+
+export const IOREDIS = { 'ioredis 6': io6, 'ioredis 5': io5, iovalkey }
+export const NODE_REDIS = { 'node-redis 6': node6, 'node-redis 5': node5, 'node-redis 4': node4 }
 
 /** A redis-server of the test's own, with a client for giving it orders. */
 export async function startRedis (t, { port, config = [], sentinel = false } = {}) {
@@ -25,24 +39,36 @@ export async function startRedis (t, { port, config = [], sentinel = false } = {
 }
 
 export async function startReplica (t, primary) {
-  const replica = await startRedis(t, { config: [`replicaof ${HOST} ${primary.port}`] })
+  return synced(primary, await startRedis(t, { config: [`replicaof ${HOST} ${primary.port}`] }))
+}
+
+export async function synced (primary, replica) {
   await until(async () => (await replica.admin.info('replication')).includes('master_link_status:up'))
   // A new replica counts only once it has confirmed something.
   await until(async () => await primary.admin.publish('ping', '') >= 0 && !/state=(?!online)|offset=0,/.test(await primary.admin.info('replication')))
   return replica
 }
 
-export async function startCluster (t) {
+/** A node for each range of slots, or with none for `null`. They start in turn, so that no two pick one port. */
+export async function startCluster (t, ranges = [[0, 5460], [5461, 10922], [10923, 16383]]) {
   const nodes = []
-  for (const range of [[0, 5460], [5461, 10922], [10923, 16383]]) {
+  for (const range of ranges) {
     const bus = await freePort()
-    const node = await startRedis(t, { config: ['cluster-enabled yes', `cluster-port ${bus}`] })
-    await node.admin.cluster('ADDSLOTSRANGE', ...range)
-    await nodes[0]?.admin.cluster('MEET', HOST, node.port, bus)
-    nodes.push(node)
+    const node = await startRedis(t, { config: ['cluster-enabled yes', `cluster-port ${bus}`, 'cluster-allow-replica-migration no', 'repl-ping-replica-period 1'] })
+    await node.admin.cluster('SET-CONFIG-EPOCH', nodes.length + 1)
+    if (range) await node.admin.cluster('ADDSLOTSRANGE', ...range)
+    for (const { admin } of nodes) await admin.cluster('MEET', HOST, node.port, bus)
+    nodes.push({ ...node, bus, id: await node.admin.cluster('MYID') })
   }
-  for (const { admin } of nodes) await until(async () => /cluster_state:ok[^]*cluster_known_nodes:3/.test(await admin.cluster('INFO')))
+  for (const { admin } of nodes) await until(async () => admin.cluster('NODES').then(known => nodes.every(({ id }) => known.includes(id))))
+  await spreadNews(nodes)
+  for (const { admin } of nodes) await until(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'))
   return nodes
+}
+
+/** Has each node tell the others its role and slots now. Gossip alone takes many seconds. */
+export function spreadNews (nodes) {
+  return Promise.all(nodes.flatMap(from => nodes.filter(to => to !== from).map(to => from.admin.cluster('MEET', HOST, to.port, to.bus))))
 }
 
 /** A TCP relay to a Redis. It counts round trips, and `tamper(request, reply, socket)` may take over a reply. */

@@ -1,4 +1,4 @@
-import { Readable } from 'node:stream'
+import { Readable, Stream } from 'node:stream'
 import formbody from '@fastify/formbody'
 import t from 'tap'
 import ash from 'fastify-ash'
@@ -53,4 +53,18 @@ t.test('finds the plugin in a child scope, with or without a context route', asy
   }
   for (const url of ['/a/pay', '/b/pay']) t.equal((await post(app, url)).statusCode, 200)
   await t.rejects(post(bare(t), '/'), /not registered/)
+})
+
+t.test('reads a stream of the old kind, and passes its error on', async t => {
+  const app = (await build(t)).post('/pay', guarded(), async request => request.body)
+  function send (...events) {
+    const payload = new Stream()
+    payload.pipe = sink => {
+      Stream.prototype.pipe.call(payload, sink)
+      setImmediate(() => events.forEach(event => payload.emit(...event)))
+    }
+    return post(app, '/pay', { payload, headers: { 'content-type': 'application/json' } })
+  }
+  t.equal((await send(['data', '[1'], ['data', ']'], ['end'])).body, '[1]')
+  await t.rejects(send(['error', new Error('unreadable')]), /unreadable/)
 })

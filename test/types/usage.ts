@@ -6,6 +6,7 @@ import { Redis as Valkey } from 'iovalkey'
 import { createClient as createRedis } from 'redis'
 import swagger from '@fastify/swagger'
 import Type, { type Static } from 'typebox'
+import { z } from 'zod'
 import ash, { redisStore, scopeOf, Signed, type AshVerified } from 'fastify-ash'
 import { createClient } from 'fastify-ash/client'
 import { envelope } from 'fastify-ash/envelope'
@@ -34,6 +35,10 @@ scopeOf(Body, ['amuont'])
 scopeOf(Body, ['items[0].di'])
 // @ts-expect-error: a number has no fields
 scopeOf(Body, ['amount.cents'])
+const Zod = z.object({ to: z.object({ iban: z.string() }).optional() }).transform(body => ({ payee: body.to }))
+scopeOf(Zod, ['to.iban'])
+// @ts-expect-error: a field of the output, which no client sends
+scopeOf(Zod, ['payee'])
 
 const app = Fastify().withTypeProvider<TypeBoxTypeProvider>()
 await app.register(swagger, { openapi: {}, transform })

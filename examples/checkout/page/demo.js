@@ -1,52 +1,34 @@
-// An app would call createClient().chain(). This page signs by hand, to show each value and to interfere.
-import { signRequest } from 'fastify-ash/client'
-import { canonicalizeValue, extractScopedFields } from 'fastify-ash/core'
+// The checkout, as any app would write it. Only the `fetch` under the client is special: it interferes, and shows each trip.
+import { createClient } from 'fastify-ash/client'
+import { network } from './network.js'
+import { showEnd, showStart } from './view.js'
 
 const element = id => document.getElementById(id)
-const post = (path, json, headers) => fetch(path, { method: 'POST', headers: { 'content-type': 'application/json', ...headers }, body: JSON.stringify(json) })
-
-async function sign (path, body, previous) {
-  const answer = await post('/ash/context', { method: 'POST', path })
-  if (!answer.ok) throw new Error(`The context route answered ${answer.status}.`)
-  const context = await answer.json()
-  const { headers, proof } = signRequest(context, { body, previousProof: previous?.proof })
-  return { path, body, headers, proof, canonical: canonicalizeValue(extractScopedFields(body, context.scope ?? [])) }
-}
-
-async function send (request, remark = '') {
-  const response = await post(request.path, request.body, request.headers)
-  const answer = await response.json()
-  const card = element('exchange').content.firstElementChild.cloneNode(true)
-  const texts = {
-    label: `POST ${request.path}${remark}`,
-    status: `${response.status} ${answer.code ?? response.statusText}`,
-    canonical: request.canonical,
-    headers: Object.entries(request.headers).map(([name, value]) => `${name}: ${value}`).join('\n'),
-    sent: JSON.stringify(request.body),
-    answer: JSON.stringify(answer, null, 2)
-  }
-  for (const [name, text] of Object.entries(texts)) card.querySelector(`.${name}`).textContent = text
-  card.classList.toggle('refused', !response.ok)
-  element('log').append(card)
-  return request
-}
+const isOn = id => element(id).checked
 
 async function checkOut () {
-  let step = await send(await sign('/cart', { items: [{ sku: 'tea', quantity: 2 }] }))
-  if (!element('skip').checked) step = await send(await sign('/shipping', { name: 'Front desk', city: element('city').value }, step))
+  const headers = new Headers()
+  const flow = createClient({ headers, fetch: network(isOn) }).chain()
+  const post = (path, json) => flow.fetch(path, { method: 'POST', json })
+  const shipTo = city => post('/shipping', { name: 'Front desk', city })
+  const pay = () => post('/pay', { amount: element('amount').valueAsNumber, currency: 'EUR', note: element('note').value })
 
-  const payment = await sign('/pay', { amount: element('amount').valueAsNumber, currency: 'EUR', note: element('note').value }, step)
-  if (element('change-amount').checked) payment.body.amount *= 10
-  if (element('change-note').checked) payment.body.note += ' (changed on the way)'
-  await send(payment)
-  if (element('replay').checked) await send(payment, ' again')
-  element('log').lastElementChild.open = true
+  const { order } = await (await post('/cart', { items: [{ sku: 'tea', quantity: 2 }] })).json()
+  if (!isOn('skip')) {
+    await shipTo(element('city').value)
+    if (isOn('back')) await shipTo('Linz')
+  }
+  if (isOn('sign-in')) headers.set('authorization', 'Bearer ann')
+  const answers = await Promise.all(isOn('double-click') ? [pay(), pay()] : [pay()])
+
+  const charges = await (await fetch(`/orders/${order}/charges`)).text()
+  return { charges, told: answers.map(answer => answer.status).join(', ') }
 }
 
 element('checkout').addEventListener('submit', async event => {
   event.preventDefault()
   element('run').disabled = true
-  element('log').replaceChildren()
-  await checkOut().catch(error => element('log').append(error.message))
+  showStart()
+  showEnd(await checkOut().catch(error => ({ charges: '?', told: 'nothing', error })))
   element('run').disabled = false
 })

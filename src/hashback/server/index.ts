@@ -1,0 +1,73 @@
+import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastify'
+import fp from 'fastify-plugin'
+import { unixSeconds } from '../../core/timestamp.js'
+import { watchBypasses } from '../../guard/bypass.js'
+import { publishAccepted } from '../../guard/events.js'
+import { checkSwitches, guardReach, isSwitchedOn } from '../../guard/reach.js'
+import { readCredentials, refuse } from './credentials.js'
+import { exchange } from './exchange.js'
+import { readSettings, type HashbackOptions, type Settings } from './settings.js'
+import { addTokenRoute } from './token-route.js'
+import { findToken, invalidToken } from './tokens.js'
+
+export interface HashbackIdentity {
+  caller: string
+  /** The `Id` of the bearer token, or `null` if the request made an exchange of its own. */
+  tokenId: string | null
+}
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    /** Set on routes that have `config.hashback`. It is `null` on others, so read it with `?.` in shared code. */
+    readonly hashback: HashbackIdentity
+  }
+  interface FastifyContextConfig {
+    hashback?: boolean
+  }
+}
+
+async function authenticate (request: FastifyRequest, settings: Settings): Promise<HashbackIdentity> {
+  const { scheme, value } = readCredentials(request, ['hashback', 'bearer'])
+  if (scheme === 'hashback') return { caller: (await exchange(value, settings)).caller, tokenId: null }
+
+  const { caller, id, notBefore } = await findToken(value, settings)
+  if (unixSeconds() < notBefore) throw invalidToken()
+  return { caller, tokenId: id }
+}
+
+async function register (fastify: FastifyInstance, options: HashbackOptions): Promise<void> {
+  const settings = readSettings(fastify, options)
+  const identities = new WeakMap<FastifyRequest, HashbackIdentity>()
+  guardReach(fastify, 'hashback', (error, request, reply) => refuse(settings, error, request, reply))
+  checkSwitches(fastify, 'hashback')
+  watchBypasses(fastify, 'hashback', request => identities.has(request))
+  fastify.decorateRequest('hashback', { getter () { return identities.get(this) ?? null as never } })
+  fastify.addHook('onClose', async () => settings.fetcher.close())
+
+  fastify.addHook('onRequest', (request, reply, done) => {
+    const deny = (error: unknown): void => refuse(settings, error, request, reply)
+    let isOn: boolean
+    try {
+      isOn = isSwitchedOn('hashback', request.routeOptions)
+    } catch (error) {
+      return deny(error)
+    }
+    if (!isOn) return done()
+    authenticate(request, settings).then(identity => {
+      identities.set(request, identity)
+      publishAccepted('hashback', request)
+      done()
+    }, deny)
+  })
+
+  if (settings.tokenRoute !== undefined) addTokenRoute(fastify, settings, settings.tokenRoute)
+}
+
+/**
+ * Authenticates other servers on the routes that have `config.hashback`, with no shared secret.
+ *
+ * @example
+ * await fastify.register(hashback, { hosts: ['api.example'], callers: { carol: 'https://carol.example/hashback/' } })
+ * fastify.get('/me', { config: { hashback: true } }, async request => request.hashback.caller)
+ */
+export const hashback: FastifyPluginAsync<HashbackOptions> = fp(register, { name: 'fastify-ash-hashback', fastify: '5.x' })

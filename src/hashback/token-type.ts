@@ -1,0 +1,1 @@
+export const TOKEN_TYPE = 'application/temporal-bearer-token+json'

@@ -1,0 +1,43 @@
+// A link as it is stored, in format 1. docs/deployment.md describes it.
+import { corruptEntry } from '../../store/errors.js'
+
+export interface LinkRecord {
+  flowId: string
+  step: number
+  subject: string
+  /** `'METHOD /pattern'` of the step that made the link. */
+  route: string
+}
+
+/** A link as it was read, which an atomic swap must find unchanged. It has no `record` if it has been followed. */
+export interface FoundLink {
+  key: string
+  value: string
+  record: LinkRecord | undefined
+}
+
+const LINK = /^1\|(flow_[0-9a-f]{32})\|([1-9]\d{0,14})\|([\w-]{22}|)\|(\S+ .*)$/
+const CLAIMED = '1|claimed|'
+
+export const linkKey = (chainHash: string): string => `link:${chainHash}`
+
+export function writeLink ({ flowId, step, subject, route }: LinkRecord): string {
+  return ['1', flowId, step, subject, route].join('|')
+}
+
+/** The link, or `undefined` if a request has claimed it. */
+export function readLink (value: string): LinkRecord | undefined {
+  if (value.startsWith(CLAIMED)) return undefined
+  const match = LINK.exec(value)
+  if (match === null) throw corruptEntry()
+  return { flowId: match[1], step: Number(match[2]), subject: match[3], route: match[4] }
+}
+
+/** A claim names its holder, so that a late or repeated "give back" cannot undo someone else's. */
+export function writeClaim (contextId: string): string {
+  return CLAIMED + contextId
+}
+
+/** A claim does not say whose link it was, so that is kept beside it. */
+export const ownerKey = (chainHash: string): string => `owner:${chainHash}`
+export const writeOwner = (subject: string): string => `1|${subject}`

@@ -1,0 +1,98 @@
+// Keeping a handler's answer, and giving it again.
+import type { FastifyReply } from 'fastify'
+import { watchSend } from '../../guard/refusal.js'
+import { decompress } from '../decompress.js'
+import type { KeptAnswer } from './record.js'
+
+const MAX_KEPT_BYTES = 65_536
+// A cookie is for one response alone, and the rest are set anew for each.
+const NEVER_KEPT = /^(?:set-cookie2?|content-length|transfer-encoding|connection|keep-alive|date|trailer|x-ash-.*)$/
+
+/** What takes the handler's place for one request. */
+export interface StandIn {
+  handle: (handler: () => unknown) => unknown
+  /** Sees the serialized payload before the app's onSend hooks, and gives what they get. */
+  beforeHooks: (payload: unknown) => unknown
+}
+
+/** Runs the handler, and notes its answer as it was before any onSend hook. */
+export class Keeper implements StandIn {
+  /** Unset if there is none that can be kept. */
+  answer: KeptAnswer | undefined
+  private readonly reply: FastifyReply
+  /** The headers that hooks had set, from the handler's start until its answer. */
+  private before: KeptAnswer['headers'] | undefined
+
+  constructor (reply: FastifyReply) {
+    this.reply = reply
+  }
+
+  handle (handler: () => unknown): unknown {
+    const { reply } = this
+    this.before = headersOf(reply)
+    let hasAnswered = false
+    watchSend(reply, () => { hasAnswered = true })
+
+    const result = handler()
+    if (!(result instanceof Promise)) return result
+    return result.then((payload: unknown) => {
+      // Fastify sends no empty answer to a client that has gone, and that is the very client that will ask again.
+      if (payload === undefined && !hasAnswered && !reply.sent && hasLostClient(reply)) reply.send()
+      return payload
+    })
+  }
+
+  beforeHooks (payload: unknown): unknown {
+    const { reply, before } = this
+    this.before = undefined
+    if (before !== undefined) {
+      const own = Object.entries(headersOf(reply)).filter(([name, value]) => !NEVER_KEPT.test(name) && String(value) !== String(before[name]))
+      this.answer = toKept(reply.statusCode, Object.fromEntries(own), payload)
+    }
+    return payload
+  }
+}
+
+/** Gives a kept answer in place of the handler. The app's onSend hooks get it just as they got the first. */
+export class Replay implements StandIn {
+  private readonly reply: FastifyReply
+  private readonly answer: KeptAnswer
+  private readonly marks: Record<string, string>
+  private body: Buffer | undefined
+
+  constructor (reply: FastifyReply, answer: KeptAnswer, marks: Record<string, string>) {
+    this.reply = reply
+    this.answer = answer
+    this.marks = marks
+  }
+
+  handle (): void {
+    const { status, headers, body } = this.answer
+    // As bytes, which no serializer touches.
+    this.body = body === undefined ? undefined : Buffer.from(body, 'base64')
+    this.reply.code(status).headers({ ...headers, ...this.marks }).send(this.body)
+  }
+
+  beforeHooks (payload: unknown): unknown {
+    return this.answer.isText && payload === this.body ? this.body?.toString() : payload
+  }
+}
+
+function hasLostClient ({ request: { raw } }: FastifyReply): boolean {
+  return raw.aborted || raw.socket.destroyed
+}
+
+function headersOf (reply: FastifyReply): KeptAnswer['headers'] {
+  return Object.fromEntries(Object.entries(reply.getHeaders()).map(([name, value]) => [name, Array.isArray(value) ? value.map(String) : String(value)]))
+}
+
+function toKept (status: number, headers: KeptAnswer['headers'], payload: unknown): KeptAnswer | undefined {
+  if (payload === undefined || payload === null) return { status, headers, isText: false }
+  if ((typeof payload !== 'string' && !Buffer.isBuffer(payload)) || Buffer.byteLength(payload) > MAX_KEPT_BYTES) return undefined
+
+  // The handler may have compressed it for this request's Accept-Encoding, as reply.compress does.
+  const { 'content-encoding': encoding, ...others } = headers
+  const bytes = Buffer.from(payload)
+  const plain = encoding === undefined ? undefined : decompress(bytes, encoding, MAX_KEPT_BYTES)
+  return { status, headers: plain === undefined ? headers : others, body: (plain ?? bytes).toString('base64'), isText: typeof payload === 'string' }
+}

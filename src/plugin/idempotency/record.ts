@@ -1,0 +1,51 @@
+// An idempotent call as it is stored. docs/deployment.md describes it.
+import { sha256 } from '#hash'
+import { ANSWER_PREFIX, MAX_ANSWER_LENGTH } from '../../store/contract.js'
+import { corruptEntry } from '../../store/errors.js'
+import { asciiJson } from '../refusals/advice.js'
+
+export interface KeptAnswer {
+  status: number
+  headers: Record<string, string | string[]>
+  /** Base64; absent if the answer had no body. */
+  body?: string
+  /** Whether the hooks saw the body as a string. */
+  isText: boolean
+}
+
+export interface CallRecord {
+  state: 'running' | 'unknown' | 'done'
+  /** When the key is new again, in Unix milliseconds. */
+  until: number
+  /** A fingerprint of the method, the target and the signed content. */
+  request: string
+  /** The link that the call followed, or `''`. */
+  after: string
+  /** SHA-256 of the proof of the try that ran: its link in a flow. */
+  link: string
+  /** Random. Copies of a try differ in nothing else, and none may take another's claim for its own. */
+  mark: string
+  status?: number
+  step?: number
+  answer?: KeptAnswer
+}
+
+/** A subject's fingerprint has no "|", so no two subjects share a key. */
+export const callKey = (subject: string, key: string): string => ANSWER_PREFIX + sha256(`${subject}|${key}`)
+export const renewalKey = (key: string, period: number): string => `${key}:${period}`
+
+/** An answer whose headers make it too long is left out. */
+export function writeCall (record: CallRecord): string {
+  const value = `1|${asciiJson(record)}`
+  return value.length <= MAX_ANSWER_LENGTH ? value : writeCall({ ...record, answer: undefined })
+}
+
+export function readCall (value: string): CallRecord {
+  try {
+    const record = JSON.parse(value.slice(2)) as CallRecord
+    if (value.startsWith('1|') && (record.state === 'done' ? record.status! >= 100 : ['running', 'unknown'].includes(record.state))) return record
+  } catch {
+    // The parser's own error quotes the value.
+  }
+  throw corruptEntry()
+}

@@ -1,0 +1,56 @@
+import { AshError } from '../../core/errors.js'
+import { publishAccepted } from '../../guard/events.js'
+import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
+import { alreadyUsed, checkExpiry, notFound } from '../contexts/context.js'
+import { checkLink } from '../flows/links.js'
+import { beginStep, type Step } from '../flows/step.js'
+import { beginCall } from '../idempotency/index.js'
+import { readKey } from '../idempotency/key.js'
+import { advise, setHeader } from '../refusals/advice.js'
+import { checkSubject, ORDER_ADVICE, subjectFingerprint, subjectOf } from '../subject.js'
+import { Ending } from './ending.js'
+import { checkStillAbsent } from './verify.js'
+import type { Visit } from './visit.js'
+
+/** Uses the context up, and claims the call's key and the link. Of all the copies of a request, one at most gets past this. */
+export function commit (visit: Visit): MaybePromise<void> {
+  const { request, route, settings, keyed } = visit
+  checkStillAbsent(visit)
+  const key = keyed && readKey(keyed.header)
+
+  return andThen(subjectOf(request, settings), subject => {
+    const sentBy = subjectFingerprint(subject)
+    checkSubject(visit.context!.subject, sentBy)
+    // The route's own hooks have yet to run, and could still sign someone in.
+    if (settings.subject !== undefined && subject === undefined && !route.commitsLast) {
+      throw new AshError('ASH_INTERNAL_ERROR', `The request has no subject yet. ${ORDER_ADVICE}`)
+    }
+    if (key !== undefined) return beginCall(visit, key, spend).then(step => accept(visit, subject, key, step))
+    return andThen(checkLink(visit), () => andThen(spend(visit), () => andThen(beginStep(visit), step => accept(visit, subject, key, step))))
+  })
+}
+
+function spend ({ context, contexts, headers }: Visit): MaybePromise<void> {
+  // A body can be held back for as long as the sender likes. If a copy has run meanwhile, "used" outranks "expired".
+  const now = Date.now()
+  if (now > context!.expiresAtMs) return andThen(contexts.find(headers.contextId, true), () => checkExpiry(context!, now))
+  return andThen(context!.spend(), spent => {
+    if (spent !== true) throw spent === undefined ? notFound() : alreadyUsed()
+  })
+}
+
+function accept (visit: Visit, subject: string | undefined, key: string | undefined, step: Step | undefined): void {
+  const { request, reply, route, headers } = visit
+  visit.stage = 'committed'
+  visit.verified = {
+    contextId: headers.contextId, binding: visit.binding, timestamp: Number(headers.timestamp), scope: route.policy.scope, subject, chain: step?.chain ?? null
+  }
+  if (key !== undefined) visit.verified.idempotencyKey = key
+  // Its client may not know that it can send one.
+  else if (route.policy.idempotent) advise(reply, visit.routes.adviceFor(route))
+  if (step !== undefined) visit.ending = new Ending(reply, visit.hasErred, route.tellsStart, step.end)
+
+  // A shared cache would hand the answer to the next, unsigned request.
+  if ((request.method === 'GET' || request.method === 'HEAD') && !reply.hasHeader('cache-control')) setHeader(reply, 'cache-control', 'private, no-cache')
+  publishAccepted('ash', request)
+}

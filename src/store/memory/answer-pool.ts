@@ -1,0 +1,122 @@
+import { MAX_ANSWER_LENGTH, SPENT } from '../contract.js'
+import { StoreError } from '../errors.js'
+import { ExpiryQueue } from './expiry-queue.js'
+
+interface Answer {
+  readonly key: string
+  readonly slot: number
+  /** Bytes, since a string can pin a larger one that it was cut from, and cannot be wiped. */
+  value: Buffer
+  /** What the entry counts for against the limit. */
+  cost: number
+  /** True until the first swap, while the cost includes room for the longest answer. */
+  reserving: boolean
+}
+
+// The record, its Buffer, and its places in the map and the queue.
+const OVERHEAD = 600
+
+/** The entries of idempotent calls, bounded in bytes. A live one is never dropped, as its call could then run again. */
+export class AnswerPool {
+  private readonly maxBytes: number
+  private usedBytes = 0
+  private reservations = 0
+  private readonly byKey = new Map<string, Answer>()
+  private readonly bySlot: Array<Answer | undefined> = []
+  private readonly freeSlots: number[] = []
+  private readonly queue = new ExpiryQueue([])
+
+  constructor (maxBytes: number) {
+    this.maxBytes = maxBytes
+  }
+
+  get size (): number {
+    return this.byKey.size
+  }
+
+  /** Sets room aside for the answer, so that a call is refused before its handler runs and not after. */
+  add (key: string, value: string, ttlMs: number, now: number): boolean {
+    if (this.find(key, now) !== undefined) return false
+    const cost = costOf(key, Math.max(Buffer.byteLength(value), MAX_ANSWER_LENGTH))
+    this.charge(cost, now)
+
+    const answer = { key, slot: this.freeSlots.pop() ?? this.bySlot.length, value: bytesOf(value), cost, reserving: true }
+    this.reservations++
+    this.byKey.set(key, answer)
+    this.bySlot[answer.slot] = answer
+    this.queue.add(answer.slot, now + ttlMs)
+    return true
+  }
+
+  get (key: string, now: number): string | undefined {
+    return this.find(key, now)?.value.toString()
+  }
+
+  /** A spent entry is removed at once, which frees its key. */
+  swap (key: string, expected: string, next: string, now: number): boolean {
+    const answer = this.find(key, now)
+    if (answer?.value.toString() !== expected) return false
+    if (next === SPENT) this.drop(answer)
+    else this.replace(answer, next, now)
+    return true
+  }
+
+  /** Drops the entry that expires first if its time is up, and says whether it did. */
+  dropExpired (now: number): boolean {
+    if (this.queue.firstExpiry > now) return false
+    this.drop(this.bySlot[this.queue.first]!)
+    return true
+  }
+
+  private find (key: string, now: number): Answer | undefined {
+    const answer = this.byKey.get(key)
+    if (answer === undefined || this.queue.expiryOf(answer.slot)! > now) return answer
+    this.drop(answer)
+    return undefined
+  }
+
+  private charge (bytes: number, now: number): void {
+    while (this.usedBytes + bytes > this.maxBytes) {
+      if (this.dropExpired(now)) continue
+      // A running call gives back most of its room when it ends.
+      const seconds = this.reservations > 0 ? 1 : Math.ceil((this.queue.firstExpiry - now) / 1000)
+      throw new StoreError('The memory store has no room for another answer; raise maxAnswerBytes, or lower idempotencyTtlSeconds.',
+        seconds === Infinity ? undefined : seconds)
+    }
+    this.usedBytes += bytes
+  }
+
+  private replace (answer: Answer, value: string, now: number): void {
+    const cost = costOf(answer.key, Buffer.byteLength(value))
+    this.charge(cost - answer.cost, now)
+    this.release(answer)
+    answer.value = bytesOf(value)
+    answer.cost = cost
+  }
+
+  private drop (answer: Answer): void {
+    this.release(answer)
+    this.usedBytes -= answer.cost
+    this.byKey.delete(answer.key)
+    this.bySlot[answer.slot] = undefined
+    this.freeSlots.push(answer.slot)
+    this.queue.remove(answer.slot)
+  }
+
+  private release (answer: Answer): void {
+    answer.value.fill(0)
+    if (answer.reserving) this.reservations--
+    answer.reserving = false
+  }
+}
+
+function costOf (key: string, valueBytes: number): number {
+  return OVERHEAD + key.length + valueBytes
+}
+
+/** Not `Buffer.from`, whose small results each keep a whole shared slab alive. */
+function bytesOf (text: string): Buffer {
+  const bytes = Buffer.alloc(Buffer.byteLength(text))
+  bytes.write(text)
+  return bytes
+}

@@ -1,0 +1,40 @@
+// npm run mutate [-- part of a file name]
+// Removes one check at a time from a copy of the build, and reports those that no test misses.
+import { readdirSync } from 'node:fs'
+import { availableParallelism } from 'node:os'
+import { join } from 'node:path'
+import { root } from '../support/processes.js'
+import { makeCopy } from './copy.js'
+import { listMutants } from './mutants.js'
+
+// These need the repository, not only its build.
+const LEFT_OUT = /^(?:package|compat|types|examples|openapi)\/|known-faults/
+
+const mutants = listMutants(new RegExp(process.argv[2] ?? ''))
+const tests = readdirSync(join(root, 'test'), { recursive: true }).filter(name => name.endsWith('.test.js') && !LEFT_OUT.test(name))
+const copies = Array.from({ length: availableParallelism() }, makeCopy)
+
+async function share (jobs, work) {
+  const queue = [...jobs]
+  await Promise.all(copies.map(async copy => { while (queue.length > 0) await work(copy, queue.pop()) }))
+}
+
+/** Only a test that reaches a check can miss it. Those named most like its file go first, then the quickest. */
+function likeliest (surveys, mutant) {
+  const words = mutant.file.split(/[/.]/)
+  const likeness = ({ test }) => test.split(/[/.]/).filter(word => words.includes(word)).length
+  return surveys.filter(({ reaches }) => reaches(mutant)).sort((a, b) => likeness(b) - likeness(a) || a.seconds - b.seconds)
+}
+
+let survivors = 0
+try {
+  const surveys = []
+  await share(tests, async (copy, test) => surveys.push(await copy.survey(test)))
+  await share(mutants, async (copy, mutant) => {
+    if (!await copy.isNoticed(mutant, likeliest(surveys, mutant))) console.log(`${++survivors}. No test misses, in ${mutant.file}: ${mutant.removed.slice(0, 110)}`)
+  })
+} finally {
+  copies.forEach(copy => copy.remove())
+}
+console.log(`${mutants.length - survivors} of ${mutants.length} removed checks made a test fail.`)
+process.exitCode = survivors > 0 ? 1 : 0

@@ -1,0 +1,65 @@
+import cors from '@fastify/cors'
+import helmet from '@fastify/helmet'
+import jwt from '@fastify/jwt'
+import rateLimit from '@fastify/rate-limit'
+import swagger from '@fastify/swagger'
+import t from 'tap'
+import Type from 'typebox'
+import ash, { Signed } from 'fastify-ash'
+import { createClient } from 'fastify-ash/client'
+import { transform } from 'fastify-ash/openapi'
+import { bare, freezeClock, listen } from '../support/app.js'
+import { snippet } from '../support/docs.js'
+
+/** The README's server, beside its usual neighbours, and its page. `network` may stand in for any of the page's requests. */
+async function checkout (t, network = (path, send) => send()) {
+  const fastify = bare(t)
+  const [addresses, charges, saved] = [new Map(), [], new Map()]
+  await fastify.register(cors).register(rateLimit).register(helmet).register(swagger, { openapi: {}, transform })
+  await snippet('README.md', 'Signed')({
+    fastify, ash, jwt, Signed, Type,
+    secret: 'only for this test',
+    saveCart: async () => ({}),
+    saveAddress: async (flow, { street }) => addresses.set(flow, street) && {},
+    charge: async (flow, amount, key) => ({ number: charges.push({ amount, street: addresses.get(flow), key }) })
+  })
+  const baseUrl = await listen(fastify)
+  const renewToken = () => fastify.jwt.sign({ sub: 'ann' }, { expiresIn: '60s' })
+  const open = (steps, token = renewToken()) => snippet('README.md', 'renewToken', code => `${steps ? code.replace(/^await send[^]*/m, steps) : code}\nreturn receipt`)({
+    baseUrl, token, renewToken,
+    sessionStorage: { getItem: key => saved.get(key) ?? null, setItem: saved.set.bind(saved) },
+    createClient: options => createClient({ ...options, fetch: (url, init) => network(url.slice(baseUrl.length), () => fetch(url, init)) })
+  })
+  return { open, charges, renewToken }
+}
+
+t.test("the README's checkout charges once, though each first response is lost", async t => {
+  const lost = new Set(['/ash/context'])
+  const { open, charges } = await checkout(t, async (path, send) => {
+    const response = await send()
+    if (lost.size < lost.add(path).size) throw new TypeError('fetch failed')
+    return response
+  })
+  t.strictSame(await (await open()).json(), { number: 1 })
+  t.match(charges, { length: 1, 0: { amount: 450, street: 'Hauptplatz 1', key: /^\w{64}$/ } })
+})
+
+t.test("the README's checkout lets the shopper go Back, reload and click twice", async t => {
+  const { open, charges } = await checkout(t)
+  await open("await send('/cart', {}); await send('/shipping', { street: 'old' }); const receipt = await send('/shipping', { street: 'new' })")
+  const clicks = await open("const pay = () => send('/pay', { amount: 1 }); const receipt = [...await Promise.all([pay(), pay()]), await pay()]")
+  t.strictSame(await Promise.all(clicks.map(click => click.json())), Array(3).fill({ number: 1 }))
+  t.match(charges, { length: 1, 0: { street: 'new' } })
+})
+
+t.test("the README's checkout outlasts a token, before and after it has a book", async t => {
+  const tick = freezeClock(t)
+  const { open, charges, renewToken } = await checkout(t, (path, send) => send().then(response => {
+    if (path === '/shipping' && response.ok) tick(61)
+    return response
+  }))
+  const expired = renewToken()
+  tick(61)
+  t.equal((await open(undefined, expired)).status, 200)
+  t.equal(charges.length, 1)
+})

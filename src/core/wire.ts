@@ -52,7 +52,7 @@ export interface AshContext extends Hints {
   binding: string
   issued_at: number
   expires_at: number
-  /** On an idempotent route, a tag of the subject, to whom its keys belong. A guest has none. */
+  /** A tag of the subject, to whom idempotency keys belong. A guest has none. */
   owner?: string
 }
 

@@ -44,7 +44,7 @@ export const CONTEXT_ROUTE_SCHEMA = {
         binding: text('METHOD|PATH|QUERY'),
         issued_at: seconds,
         expires_at: seconds,
-        owner: text('An extension: a tag of the subject, on an idempotent route. A key must not be tried again under another.'),
+        owner: text('An extension: a tag of the subject. An idempotency key must not be tried again under another.'),
         voided: { type: 'string', enum: ['unused', 'used', 'unknown'], description: 'An extension: what had become of the context in void.' },
         ...HINTS
       }

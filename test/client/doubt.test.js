@@ -1,8 +1,9 @@
 // Calls to an idempotent route that have succeeded, though their client has not heard so.
 import { mock } from 'node:test'
 import t from 'tap'
+import ash from 'fastify-ash'
 import { createClient } from 'fastify-ash/client'
-import { build, guarded, listen, slowStore } from '../support/app.js'
+import { bare, build, guarded, listen, slowStore } from '../support/app.js'
 import { answered, ended, outcomeOf, roughShop, unsent } from './rough.js'
 
 const PAY = { method: 'POST', json: { amount: 5 } }
@@ -39,6 +40,35 @@ for (const books of [true, false]) {
     t.equal((await api.fetch('/pay', PAY)).headers.get('idempotent-replayed'), 'true')
     t.equal(app.runs.length, 1)
   })
+}
+
+// In each, the server takes /pay for the wildcard's, so a client learns from an answer that it is idempotent.
+const MISHINTED = {
+  'only rewriteUrl leads to': { url: '/v2/pay', serverOptions: { rewriteUrl: request => request.url.replace(/^\/pay/, '/v2/pay') } },
+  'was declared before the plugin': { url: '/pay', isEarly: true }
+}
+
+for (const [name, { url, serverOptions, isEarly }] of Object.entries(MISHINTED)) {
+  for (const [after, outcome] of [['bob 1', 'AshOutcomeError'], [undefined, 'AshOutcomeError'], ['ann 2', 200]]) {
+    t.test(`pays once as ann and then ${after ?? 'a guest'}, with single contexts, on a route that ${name}`, async t => {
+      const app = bare(t, serverOptions)
+      const declare = () => app.post(url, guarded({ idempotent: true }), app.echo)
+      if (isEarly) declare()
+      await app.register(ash, { books: false, subject: request => request.headers.authorization?.split(' ')[0] })
+      if (!isEarly) declare()
+      app.post('/*', app.echo)
+
+      const headers = new Headers({ authorization: 'ann 1' })
+      const fates = [send => send(), loseAnswerAndUse(after)]
+      const send = (url, init) => url.endsWith('/pay') && fates.length > 0 ? fates.shift()(() => fetch(url, init), headers) : fetch(url, init)
+      const api = createClient({ baseUrl: await listen(app), headers, fetch: send })
+      await api.fetch('/pay', PAY)
+      app.runs.length = 0
+
+      t.equal(await api.fetch('/pay', PAY).then(response => response.status, error => error.name), outcome)
+      t.strictSame(app.runs.map(run => run.ash.subject), ['ann'])
+    })
+  }
 }
 
 t.test('says that the outcome is unknown when the store fails, as it then cannot tell of a copy that succeeded', async t => {

@@ -28,7 +28,7 @@ export const CHECKS = {
   'plugin/books/index.js': [['target.fingerprint === this.page.fingerprint', 'true'], ['if (this.isConfirmed)', 'if (true)']],
   'plugin/books/record.js': [['String(number >>> 0) !== digits', 'false'], ['!(number < BOOK_SIZE)', 'false']],
   'plugin/contexts/index.js': [["await context.spend() === true ? 'unused' : 'used'", "'unused'"]],
-  'plugin/contexts/issuer.js': [['tellsOwner && { owner }', '{}']],
+  'plugin/contexts/issuer.js': [['owner && { owner }', '{}']],
   'plugin/contexts/target.js': [['hints.mayRouteElsewhere(target.method, candidate, found?.params)', 'false'], ["'originalUrl' in request.raw", 'false'], ['[binding, segments,', '[segments,'], ['binding, segments,', 'binding,'], ['pairs, params,', 'pairs,'], ['params, query]', 'params]']],
   'plugin/flows/links.js': [['policy.fromGuest ?', 'true ?'], ['owners.map(writeOwner).includes(owner)', 'true']],
   'plugin/hooks.js': [["visit && visit.stage === 'preflight'", 'false'], ['ending?.mayStart() !== false', 'ending?.mayStart() !== 0']],

@@ -65,11 +65,10 @@ export class Issuer {
       meaning,
       subject: owner
     })
-    // A route that gives no hints may be idempotent too.
-    const tellsOwner = owner !== '' && (hints === undefined || hints.idempotent)
     return andThen(store.add(contextKey(id), record, contextTtlSeconds * 1000 + GRACE_MS, true), added => {
       if (added !== true) throw new StoreError('The store did not take a new context.')
-      return { context_id: id, nonce, binding, issued_at: issuedAt, expires_at: issuedAt + contextTtlSeconds, ...hints, ...(tellsOwner && { owner }) }
+      // Hints can be missing or wrong, so any target may turn out to be idempotent and need its owner.
+      return { context_id: id, nonce, binding, issued_at: issuedAt, expires_at: issuedAt + contextTtlSeconds, ...hints, ...(owner && { owner }) }
     })
   }
 }

@@ -6,6 +6,7 @@ import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import * as server from 'fastify-ash'
 import * as client from 'fastify-ash/client'
+import * as hashback from 'fastify-ash/hashback'
 import { node, root } from './processes.js'
 
 const COMMIT = 'fe362b8'
@@ -17,8 +18,8 @@ export const noRelease = spawnSync('git', ['cat-file', '-e', `${COMMIT}^{commit}
 /** One file as it was released. */
 export const releasedFile = path => execFileSync('git', ['show', `${COMMIT}:${path}`], { cwd: root, encoding: 'utf8' })
 
-/** What `fastify-ash` and `fastify-ash/client` export. */
-export const today = { ...server, ...client, isRelease: false }
+/** What `fastify-ash`, `fastify-ash/client` and `fastify-ash/hashback` export. */
+export const today = { ...hashback, ...server, ...client, isRelease: false }
 
 let building
 
@@ -38,5 +39,5 @@ async function build () {
   const { code, stdout, stderr } = await node(['node_modules/typescript/bin/tsc', '--noCheck', '--declaration', 'false'], { cwd: folder })
   if (code !== 0) throw new Error(`The release did not build:\n${stdout}${stderr}`)
   const load = path => import(pathToFileURL(join(folder, 'dist', path)))
-  return { ...await load('index.js'), ...await load('client/index.js'), isRelease: true }
+  return { ...await load('hashback/index.js'), ...await load('index.js'), ...await load('client/index.js'), isRelease: true }
 }

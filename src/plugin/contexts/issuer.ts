@@ -25,7 +25,7 @@ export class Issuer {
   private readonly fastify: FastifyInstance
   private readonly settings: Settings
   private readonly routes: Routes
-  private readonly cache = new Map<string, AskedTarget>()
+  private readonly cache = new Map<string, Prepared>()
 
   constructor (fastify: FastifyInstance, settings: Settings, routes: Routes) {
     this.fastify = fastify
@@ -42,13 +42,14 @@ export class Issuer {
 
     const constraints = this.routes.hints.constraintsOf(variant)
     const key = `${constraints ? JSON.stringify(constraints) : ''}${method.length}:${method}${path}`
-    let target = this.cache.get(key)
-    if (target === undefined) {
-      target = readAskedTarget(method, path, constraints, this.fastify, this.routes.hints, this.settings)
+    let prepared = this.cache.get(key)
+    if (prepared === undefined) {
+      const target = readAskedTarget(method, path, constraints, this.fastify, this.routes.hints, this.settings)
+      prepared = { target, hints: this.routes.hints.find(target.method, target.url, constraints) }
       if (this.cache.size === MAX_CACHED) this.cache.clear()
-      if (key.length <= MAX_CACHED_LENGTH) this.cache.set(key, target)
+      if (key.length <= MAX_CACHED_LENGTH) this.cache.set(key, prepared)
     }
-    return { target, hints: this.routes.hints.find(target.method, target.url, constraints) }
+    return prepared
   }
 
   issue ({ target: { binding, spelling, meaning }, hints }: Prepared, subject: string | undefined): MaybePromise<AshContext> {

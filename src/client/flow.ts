@@ -1,4 +1,5 @@
 import { sha256 } from '#hash'
+import { KEY_HEADER } from '../core/extensions/headers.js'
 import { hashProof } from '../core/proof/digest.js'
 import { randomHex } from '../core/random.js'
 import type { Hints } from '../core/wire.js'
@@ -21,7 +22,7 @@ export function linkAfter (status: number, header: (name: string) => unknown, { 
 
 /** A call's idempotency key. That of a step comes from its link and its request, so that a second click or a reloaded page has the same. */
 export function keyFor ({ method, path, payload }: Call, headers: Record<string, string>, hints: Hints, from: Partial<Place>): NonNullable<Place['last']> {
-  const given = headers['idempotency-key'] as string | undefined
+  const given = headers[KEY_HEADER] as string | undefined
   if (hints.chain !== 'continue') return { request: '', key: given ?? randomHex(16) }
   const request = JSON.stringify([method, path, sha256(payload.body ?? ''), hints.headers?.map(name => headers[name])])
   // A second click may come after the first has been answered.

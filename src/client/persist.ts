@@ -1,5 +1,6 @@
 // Seeing a call to an idempotent route through.
 import { KEY_HEADER } from '../core/extensions/headers.js'
+import { MAX_KEPT_BYTES } from '../core/wire.js'
 import { unlessAborted } from '../lib/abort.js'
 import type { Call } from './call.js'
 import type { Ticket } from './contexts/ticket.js'
@@ -65,7 +66,7 @@ export function isUnanswered ({ status, headers }: Response): boolean {
 
 /** Waits for a body that is short enough to be kept, so that one that breaks off is asked for again. A stream names no length. */
 export async function arrival (response: Response): Promise<void> {
-  if (Number(response.headers.get('content-length') ?? NaN) <= 65_536) await response.clone().arrayBuffer()
+  if (Number(response.headers.get('content-length') ?? NaN) <= MAX_KEPT_BYTES) await response.clone().arrayBuffer()
 }
 
 function leavesDoubt ({ status, headers }: Response, wasInDoubt: boolean): boolean {

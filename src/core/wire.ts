@@ -12,6 +12,9 @@ export const HINTED_CODES: readonly AshErrorCode[] = [
 /** A context outlives its expiry in the store by this much, so that 451 and 452 can be told from 450. */
 export const GRACE_MS = 60_000
 
+/** The longest body that an idempotent route keeps for a repeat. */
+export const MAX_KEPT_BYTES = 65_536
+
 /** How a route wants its requests signed. The server enforces its own policy, whatever a client was told. */
 export interface Hints {
   scope?: readonly string[]

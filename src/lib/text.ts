@@ -33,3 +33,7 @@ export function percentDecode (text: string): string | undefined {
     return undefined
   }
 }
+
+export function asciiJson (value: unknown): string {
+  return JSON.stringify(value).replace(/[^ -~]/g, char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}

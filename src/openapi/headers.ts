@@ -1,3 +1,4 @@
+import { KEY_HEADER } from '../core/extensions/headers.js'
 import type { Policy } from '../plugin/routes/policy.js'
 
 // OpenAPI has other places for these, and ignores a parameter of the name.
@@ -9,7 +10,7 @@ const KEY = { type: 'string', description: 'Calls with one key succeed once at m
 /** The schema's `headers`, with the optional ones that a caller may choose to send. The `x-ash-*` headers are the client's business. */
 export function withHeaders (own: unknown, { headers, idempotent }: Policy): { headers?: object } {
   const declared = Object.keys((own as { properties?: object } | undefined)?.properties ?? {}).map(name => name.toLowerCase())
-  const added = [...headers.map(name => [name, SIGNED] as const), ...idempotent ? [['idempotency-key', KEY] as const] : []]
+  const added = [...headers.map(name => [name, SIGNED] as const), ...idempotent ? [[KEY_HEADER, KEY] as const] : []]
     .filter(([name]) => !declared.includes(name) && !NOT_PARAMETERS.includes(name))
   if (added.length === 0) return {}
 

@@ -1,5 +1,5 @@
 import { HTTP_STATUS, type AshErrorCode } from '../core/errors.js'
-import type { AshExtensionCode } from '../plugin/refusals/errors.js'
+import { EXTENSION_STATUS, type AshExtensionCode } from '../plugin/refusals/errors.js'
 import type { Policy } from '../plugin/routes/policy.js'
 import { HINTS } from './hints.js'
 
@@ -21,11 +21,11 @@ const MEANINGS: Record<AshErrorCode, string> = {
   ASH_INTERNAL_ERROR: 'The request could not be checked.'
 }
 
-const EXTENSIONS: Record<AshExtensionCode, [status: number, meaning: string]> = {
-  ASH_CALL_IN_PROGRESS: [409, 'The call with this Idempotency-Key is still running, or its outcome is unknown.'],
-  ASH_ANSWER_NOT_KEPT: [410, 'The call with this Idempotency-Key succeeded, but its answer was not kept.'],
-  ASH_BODY_TOO_LARGE: [413, 'The body is too large to be held and checked.'],
-  ASH_IDEMPOTENCY_KEY_REUSED: [422, 'The Idempotency-Key was used for another request.']
+const EXTENSIONS: Record<AshExtensionCode, string> = {
+  ASH_CALL_IN_PROGRESS: 'The call with this Idempotency-Key is still running, or its outcome is unknown.',
+  ASH_ANSWER_NOT_KEPT: 'The call with this Idempotency-Key succeeded, but its answer was not kept.',
+  ASH_BODY_TOO_LARGE: 'The body is too large to be held and checked.',
+  ASH_IDEMPOTENCY_KEY_REUSED: 'The Idempotency-Key was used for another request.'
 }
 
 /** Markdown. The document has it once, at the context route. */
@@ -33,7 +33,7 @@ export const REFUSAL_TABLE = [
   '| Status | Code | Meaning |',
   '|---|---|---|',
   ...(Object.keys(MEANINGS) as AshErrorCode[]).map(code => `| ${HTTP_STATUS[code]} | \`${code}\` | ${MEANINGS[code]} |`),
-  ...Object.entries(EXTENSIONS).map(([code, [status, meaning]]) => `| ${status} | \`${code}\` | ${meaning} An extension. |`)
+  ...(Object.keys(EXTENSIONS) as AshExtensionCode[]).map(code => `| ${EXTENSION_STATUS[code]} | \`${code}\` | ${EXTENSIONS[code]} An extension. |`)
 ].join('\n')
 
 // No field is required, as the same entry stands for the errors that the app has not listed.

@@ -12,6 +12,7 @@ import { isPromise, type MaybePromise } from '../lib/maybe-promise.js'
 import { parseFailure } from './bodies/index.js'
 import type { Contexts } from './contexts/index.js'
 import { Refusals } from './refusals/index.js'
+import { refuse } from './refusals/refuse.js'
 import { admit, refusePreflight } from './request/admit.js'
 import { commit } from './request/commit.js'
 import { noticeWith } from './request/notice.js'
@@ -49,7 +50,7 @@ export function addHooks (fastify: FastifyInstance, settings: Settings, routes: 
       hooks.trim(request, route)
       request[VISIT] = route !== undefined && new Visit(request, reply, route, settings, routes, contexts)
     } catch (error) {
-      return refusals.refuse(error, request, reply)
+      return refuse(settings, error, request, reply)
     }
     if (request[VISIT]) run(admit, request[VISIT], done)
     else done()

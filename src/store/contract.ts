@@ -28,6 +28,11 @@ export interface Store {
 
 export const SPENT = ''
 
+/** `dropIf` on any store: one that lacks it marks the entry spent. */
+export function giveUp (store: Store, key: string, expected: string): MaybePromise<boolean> {
+  return store.dropIf === undefined ? store.swap(key, expected, SPENT) : store.dropIf(key, expected)
+}
+
 /** Starts the keys of idempotent calls. Their entries are large and last long, so the memory store keeps them apart. */
 export const ANSWER_PREFIX = 'idem:'
 /** No value under such a key is longer, and each is ASCII. */

@@ -6,6 +6,7 @@ import { sign, toPayload } from '../client/sign.js'
 import { readVerdict } from '../client/verdict.js'
 import { hashProof } from '../core/proof/digest.js'
 import { FORM_TYPE, type AshContext, type Hints } from '../core/wire.js'
+import { isStream } from '../plugin/bodies/text.js'
 import { registrations, type Registration } from '../plugin/index.js'
 import { contextKey, readContext } from '../plugin/contexts/record.js'
 
@@ -96,7 +97,7 @@ async function readContent (body: unknown): Promise<{ content: unknown, type: st
     const holder = new Response(body)
     return { content: Buffer.from(await holder.arrayBuffer()), type: holder.headers.get('content-type')! }
   }
-  const content = typeof (body as NodeJS.ReadableStream | undefined)?.pipe === 'function' ? await readAll(body as NodeJS.ReadableStream) : body
+  const content = isStream(body) ? await readAll(body as NodeJS.ReadableStream) : body
   return { content, type: impliedType(content) }
 }
 

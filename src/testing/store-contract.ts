@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { randomHex } from '../core/random.js'
 import type { MaybePromise } from '../lib/maybe-promise.js'
 import { hasBit, withBit } from '../store/bits.js'
-import { ANSWER_PREFIX, MAX_ANSWER_LENGTH, SPENT, type Store } from '../store/contract.js'
+import { ANSWER_PREFIX, giveUp, MAX_ANSWER_LENGTH, SPENT, type Store } from '../store/contract.js'
 
 export interface StoreCheck {
   name: string
@@ -75,11 +75,11 @@ const CHECKS: Record<string, (store: Store, key: string) => Promise<void>> = {
     equal(await store.get(key), '3ff')
   },
   async 'gives up only the value that was expected, and only once' (store, key) {
-    equal(await dropIf(store, key, SPENT), false)
+    equal(await giveUp(store, key, SPENT), false)
     await store.add(key, 'a', LONG)
-    equal(await dropIf(store, key, 'A'), false)
+    equal(await giveUp(store, key, 'A'), false)
     equal(await store.get(key), 'a')
-    equal(await winners(() => dropIf(store, key, 'a')), 1)
+    equal(await winners(() => giveUp(store, key, 'a')), 1)
     equal(await store.get(key), store.dropIf === undefined ? SPENT : undefined)
     equal(await store.add(key, 'b', LONG), store.dropIf !== undefined)
   },
@@ -89,7 +89,7 @@ const CHECKS: Record<string, (store: Store, key: string) => Promise<void>> = {
     equal(await store.swap(answerKey, 'running', answer), true)
     equal(await store.add(answerKey, 'running', LONG), false)
     equal(await store.get(answerKey) === answer, true)
-    equal(await dropIf(store, answerKey, answer), true)
+    equal(await giveUp(store, answerKey, answer), true)
   },
   async 'expires an entry, whether or not it was swapped' (store, key) {
     await Promise.all([store.add(key, 'a', SHORT), store.add(`${key}!`, 'a', SHORT), store.add(`${key}#`, '0', SHORT)])
@@ -115,10 +115,6 @@ async function claimBit (store: Store, key: string, bit: number): Promise<boolea
     if (await store.swap(key, value, withBit(value, bit))) return true
   }
   return fail('swap keeps refusing the value that get gives')
-}
-
-async function dropIf (store: Store, key: string, expected: string): Promise<boolean> {
-  return store.dropIf === undefined ? store.swap(key, expected, SPENT) : store.dropIf(key, expected)
 }
 
 async function winners (attempt: (i: number) => MaybePromise<boolean>): Promise<number> {

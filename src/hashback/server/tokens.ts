@@ -6,7 +6,6 @@ import { corruptEntry, StoreError } from '../../store/errors.js'
 import { HashbackError } from '../errors.js'
 import type { Settings } from './settings.js'
 
-
 export interface TokenRecord {
   id: string
   notBefore: number

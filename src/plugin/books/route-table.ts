@@ -1,7 +1,7 @@
 // Builds what core/extensions/route-table.ts reads. It depends on the routes alone, so every instance of an app builds the same.
 import { ENTRY_MARK, mask, nameOf, type RouteTable } from '../../core/extensions/route-table.js'
+import { asciiJson } from '../../lib/text.js'
 import { fingerprint } from '../fingerprint.js'
-import { asciiJson } from '../refusals/advice.js'
 import type { HintedPattern } from '../routes/hints.js'
 import type { Settings } from '../settings.js'
 import { PatternTree, readPatterns, type Pattern } from './patterns.js'

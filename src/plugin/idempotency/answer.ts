@@ -1,10 +1,10 @@
 // Keeping a handler's answer, and giving it again.
 import type { FastifyReply } from 'fastify'
+import { MAX_KEPT_BYTES } from '../../core/wire.js'
 import { watchSend } from '../../guard/refusal.js'
 import { decompress } from '../decompress.js'
 import type { KeptAnswer } from './record.js'
 
-const MAX_KEPT_BYTES = 65_536
 // A cookie is for one response alone, and the rest are set anew for each.
 const NEVER_KEPT = /^(?:set-cookie2?|content-length|transfer-encoding|connection|keep-alive|date|trailer|x-ash-.*)$/
 

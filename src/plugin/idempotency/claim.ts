@@ -1,4 +1,4 @@
-import { SPENT, type Store } from '../../store/contract.js'
+import { giveUp, SPENT, type Store } from '../../store/contract.js'
 import { readCall, renewalKey, writeCall, type CallRecord } from './record.js'
 
 // Each round that is lost means that another request took the key and freed it in between.
@@ -43,11 +43,8 @@ export class Claim {
   }
 
   async free (): Promise<void> {
-    const { store, running } = this
     // The renewal goes first, so that whoever finds the key free finds all of it so.
-    for (const key of [...this.entries.keys()].reverse()) {
-      await (store.dropIf === undefined ? store.swap(key, running, SPENT) : store.dropIf(key, running))
-    }
+    for (const key of [...this.entries.keys()].reverse()) await giveUp(this.store, key, this.running)
   }
 
   async close (outcome: Partial<CallRecord>): Promise<void> {

@@ -1,8 +1,8 @@
 // An idempotent call as it is stored. docs/deployment.md describes it.
 import { sha256 } from '#hash'
+import { asciiJson } from '../../lib/text.js'
 import { ANSWER_PREFIX, MAX_ANSWER_LENGTH } from '../../store/contract.js'
 import { corruptEntry } from '../../store/errors.js'
-import { asciiJson } from '../refusals/advice.js'
 
 export interface KeptAnswer {
   status: number

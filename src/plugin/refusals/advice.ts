@@ -2,15 +2,12 @@
 import type { FastifyReply } from 'fastify'
 import type { Advice } from '../../core/wire.js'
 import { hasAnswered } from '../../guard/bypass.js'
+import { asciiJson } from '../../lib/text.js'
 
 // Proxies have small buffers for headers. Longer advice is in a refusal's body alone.
 const MAX_ADVICE_LENGTH = 2048
 const EXPOSE = 'access-control-expose-headers'
 const OUR_HEADERS = ['x-ash-error', 'x-ash-step', 'x-ash-link', 'x-ash-hint', 'x-ash-report', 'x-ash-outcome', 'idempotent-replayed', 'retry-after']
-
-export function asciiJson (value: unknown): string {
-  return JSON.stringify(value).replace(/[^ -~]/g, char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
-}
 
 /** In a header, it also reaches the client where the body is the app's own, or there is none. */
 export function advise (reply: FastifyReply, advice: Advice | undefined): void {

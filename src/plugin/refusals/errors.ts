@@ -1,7 +1,7 @@
 import { AshError, type AshErrorCode } from '../../core/errors.js'
 import { explainFault } from '../../guard/refusal.js'
 
-const EXTENSION_STATUS = {
+export const EXTENSION_STATUS = {
   ASH_CALL_IN_PROGRESS: 409,
   ASH_ANSWER_NOT_KEPT: 410,
   ASH_BODY_TOO_LARGE: 413,

@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyReply } from 'fastify'
 import type { AshError } from '../../core/errors.js'
 import { HINTED_CODES, type Advice } from '../../core/wire.js'
 import { andThen, attempt } from '../../lib/maybe-promise.js'
@@ -32,16 +32,12 @@ export class Refusals {
     void andThen(cause, found => andThen(isEnforced(request, route.policy), enforced => {
       const error = toAshError(found)
       const advice = this.adviceFor(error, visit)
-      if (enforced) return mayAnswer(reply) ? this.refuse(error, request, reply, advice) : goOn()
+      if (enforced) return mayAnswer(reply) ? refuse(this.settings, error, request, reply, advice) : goOn()
       this.reporter.report(error, request, reply)
       advise(reply, advice)
       visit.restoreBody?.()
       goOn()
     }))
-  }
-
-  refuse (thrown: unknown, request: FastifyRequest, reply: FastifyReply, advice?: Advice): void {
-    refuse(this.settings, thrown, request, reply, advice)
   }
 
   private adviceFor (error: AshError, { route }: Visit): Advice | undefined {

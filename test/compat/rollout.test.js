@@ -1,7 +1,7 @@
 // The stages of turning the plugin on in a live API, with the clients that are out there at each.
-import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import t from 'tap'
 import { bare, guarded, JSON_TYPE, listen } from '../support/app.js'
+import { eventsOn } from '../support/events.js'
 import { noRelease, released, today } from '../support/released.js'
 import { post } from './shop.js'
 
@@ -9,10 +9,7 @@ const isNew = request => Number(request.headers['x-app-version']) >= 42
 
 t.test('a rollout', { skip: noRelease }, async t => {
   const release = await released()
-  const reported = []
-  const onReport = event => reported.push(event.code)
-  subscribe('fastify-ash:reported', onReport)
-  t.teardown(() => unsubscribe('fastify-ash:reported', onReport))
+  const reported = eventsOn(t, 'reported')
 
   /** Clients that stay open while `deploy` replaces the server behind their one address. */
   function openSite (t) {
@@ -40,7 +37,7 @@ t.test('a rollout', { skip: noRelease }, async t => {
       if (response instanceof Error) return response.name
       const report = response.headers.get('x-ash-report')
       t.equal(site.app.runs.length, response.ok ? 1 : 0)
-      t.strictSame(reported, report ? [report] : [])
+      t.strictSame(reported.map(event => event.code), report ? [report] : [])
       if (!response.ok) return response.status
       return (await response.json()).ash ? 'verified' : report ?? 'unchecked'
     }

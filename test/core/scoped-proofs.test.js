@@ -1,11 +1,9 @@
-import { createHash, createHmac } from 'node:crypto'
 import t from 'tap'
 import * as core from 'fastify-ash/core'
+import { hmac, sha256 } from '../support/plain.js'
 
 const NONCE = 'a'.repeat(32)
 const BINDING = 'POST|/pay|'
-const sha256 = text => createHash('sha256').update(text).digest('hex')
-const hmac = (key, text) => createHmac('sha256', key).update(text).digest('hex')
 const SECRET = hmac(NONCE, `ctx|${BINDING}`)
 const HASH = sha256('{"a":1}')
 const HEAD = [NONCE, 'ctx', BINDING, '1', HASH]

@@ -1,34 +1,7 @@
 import t from 'tap'
-import { Agent, fetch } from 'undici'
-import ash from 'fastify-ash'
-import { hashback, hashbackCaller } from 'fastify-ash/hashback'
-import { bare, freezeClock, listen, slowStore, tally } from '../support/app.js'
-import { tls } from '../support/hashback.js'
-import { freePort } from '../support/processes.js'
-
-async function pair (t, { path = '/hashback/', server, caller } = {}) {
-  const port = await freePort()
-  const verifyUrl = `https://127.0.0.1:${port}${path}`
-  const dispatcher = new Agent({ connect: { ca: tls.cert } })
-  t.teardown(() => dispatcher.destroy())
-
-  const sent = []
-  const carol = bare(t, { https: tls })
-  await carol.register(ash, { global: true })
-  await carol.register(hashbackCaller, { verifyUrl, fetch: (url, init) => { sent.push(`${new URL(url).pathname} ${init.headers.authorization?.split(' ')[0] ?? 'none'}`); return fetch(url, { ...init, dispatcher }) }, ...caller })
-  await carol.listen({ host: '127.0.0.1', port })
-
-  const api = bare(t, { https: tls })
-  const state = { tokens: [], down: false }
-  await api.register(hashback, { hosts: ['127.0.0.1'], callers: { carol: verifyUrl }, verify: { ca: tls.cert, pin: true, allowPrivateAddresses: true, timeoutMs: 10_000 }, ...server })
-  api.addHook('onRequest', async (request, reply) => { if (state.down && request.url === '/hashback/token') return reply.code(502).send('<html>') })
-  api.addHook('onSend', async (request, reply, payload) => { if (Buffer.isBuffer(payload)) state.tokens.push(JSON.parse(payload)) })
-  api.all('/me', { config: { hashback: true } }, async request => ({ caller: request.hashback.caller, body: request.body }))
-  api.get('/challenge', (request, reply) => reply.code(401).headers(request.query).send())
-  api.get('/moved', (request, reply) => reply.redirect('/me'))
-  const origin = await listen(api)
-  return { carol, origin, sent, state, call: (path = '/me', init) => carol.hashbackFetch(origin + path, init) }
-}
+import { hashbackCaller } from 'fastify-ash/hashback'
+import { bare, freezeClock, slowStore, tally } from '../support/app.js'
+import { pair } from './pair.js'
 
 for (const path of ['/hashback/', '/check?id=']) {
   t.test(`makes one exchange for many waiting calls, publishing at ${path}`, async t => {

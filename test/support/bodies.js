@@ -1,11 +1,12 @@
 import { contextFor } from './app.js'
+import { secretOf } from './plain-book.js'
 import { hmac, sha256, sign } from './plain.js'
 
 /** Headers for a proof of six fields. `lines` are those of the signed headers. */
 export function signWithHeaders (context, covered, lines) {
   const scopeHash = context.scope ? sha256(context.scope.join('\x1f')) : ''
   const message = [context.issued_at, context.binding, sha256(covered), scopeHash, '', sha256(lines.join('\n'))].join('|')
-  return { ...sign(context), 'x-ash-proof': hmac(hmac(context.nonce, `${context.context_id}|${context.binding}`), message) }
+  return { ...sign(context), 'x-ash-proof': hmac(secretOf(context), message) }
 }
 
 /** Inject options for a body of some type, whose proof is over `covered`. */

@@ -99,7 +99,7 @@ t.test('a Cluster that changes under each client', { skip }, async t => {
     await migrate(await target.admin.cluster('KEYSLOT', prefix), lone)
     refused(t, await app.inject(request), 500)
     t.equal(app.runs.length, 0, name)
-    t.match(app.logs.find(line => line.level === 50)?.cause, /Too few Redis replicas|within 3000 ms/, name)
+    t.match(app.logs.find(line => line.level === 50)?.cause, /too few (Redis )?replicas/i, name)
   })))
 
   await each('follows ASK to a new primary, where the client can connect to one', async (t, { name, slot, open }) => {

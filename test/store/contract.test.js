@@ -6,7 +6,7 @@ import { memoryStore, redisStore } from 'fastify-ash'
 import { storeContract } from 'fastify-ash/testing'
 import { build, call, guarded } from '../support/app.js'
 import { noRedis } from '../support/needs.js'
-import { HOST, ioredis, NODE_REDIS, nodeRedis, startCluster, startRedis, startReplica } from '../support/redis.js'
+import { HOST, ioredis, NODE_REDIS, nodeRedis, redisAnswer, startCluster, startRedis, startReplica } from '../support/redis.js'
 
 const meetsContract = (t, store) => Promise.all(storeContract(() => store).map(({ name, run }) => t.resolves(run(), name)))
 
@@ -68,14 +68,15 @@ t.test('a three-node Cluster serves the contract, batches and flows', { skip: no
   const others = await Promise.all(Object.values(NODE_REDIS).map(({ createCluster }) => nodeRedis(t, createCluster({ rootNodes: [{ url: nodes[0].url }] }))))
   for (const client of [io, ...others]) {
     await meetsContract(t, redisStore(client, { timeoutMs: 10_000 }))
-    const app = await build(t, { store: redisStore(client) })
+    const app = await build(t, { store: redisStore(client, { timeoutMs: 10_000 }) })
     app.post('/cart', guarded({ chain: 'start' }), app.echo).post('/pay', guarded({ chain: true }), app.echo)
     t.equal((await app.inject({ method: 'POST', url: '/ash/context', payload: Array(32).fill({ method: 'POST', path: '/pay' }) })).json().length, 32)
     t.equal((await call(app, '/pay', {}, { previous: (await call(app, '/cart', {})).proof })).statusCode, 200)
     t.equal(app.logs.filter(line => /may evict/.test(line.msg)).length, 1)
 
     for (const { admin } of nodes) await admin.config('RESETSTAT')
-    await t.rejects(redisStore(client, { waitForReplicas: 1, timeoutMs: 500 }).add(`wait${Math.random()}`, 'v', 1000), /Too few/)
+    const waiting = redisStore(client, { waitForReplicas: 1, timeoutMs: 100 })
+    await t.rejects(redisAnswer(() => waiting.add(`wait${Math.random()}`, 'v', 1000)), /Too few/)
     const stats = await Promise.all(nodes.map(({ admin }) => admin.info('commandstats')))
     t.equal(stats.filter(info => info.includes('cmdstat_set:') && info.includes('cmdstat_wait:')).length, 1, 'WAIT goes to the node that took the write')
   }

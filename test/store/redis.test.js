@@ -10,7 +10,7 @@ import { bare, build, call, guarded, JSON_TYPE, prepare, refused, tally, until }
 import { noRedis as skip } from '../support/needs.js'
 import { sign } from '../support/plain.js'
 import { serve } from '../support/processes.js'
-import { HOST, ioredis, NODE_REDIS, startRedis, startRelay, startReplica } from '../support/redis.js'
+import { holdTimeLimit, HOST, ioredis, NODE_REDIS, redisAnswer, startRedis, startRelay, startReplica } from '../support/redis.js'
 
 async function shop (t, client, options) {
   const app = await build(t, { store: redisStore(client, options) })
@@ -36,6 +36,15 @@ t.test('gives up on a command at timeoutMs, and no sooner', async t => {
   const after = ms => mock.timers.tick(ms) ?? Promise.race([outcome, new Promise(resolve => setImmediate(resolve, 'waiting'))])
   t.equal(await after(249), 'waiting')
   t.equal(await after(1), 'Redis did not answer within 250 ms.')
+})
+
+t.test('names the replicas when the time runs out before Redis has ended a WAIT', { skip }, async t => {
+  const { admin, port } = await startRedis(t)
+  const store = redisStore(ioredis(t, { port }), { waitForReplicas: 1, timeoutMs: 60_000 })
+  const [added, runOut] = holdTimeLimit(() => store.add('key', 'v', 60_000))
+  await until(async () => (await admin.info('clients')).includes('blocked_clients:1'))
+  runOut()
+  await t.rejects(added, { message: 'Redis did not answer within 60000 ms. It is slow or down, or too few replicas confirmed a write.' })
 })
 
 t.test('two processes race 20 copies each of 500 requests, and share a flow', { skip }, async t => {
@@ -91,15 +100,15 @@ t.test("store: 'redis' has the optional operations", { skip }, async t => {
 t.test('claims a bit or drops an entry in one round trip, and waits for replicas only if it wrote', { skip }, async t => {
   const relay = await startRelay(t, (await startRedis(t)).port)
   const client = ioredis(t, { port: relay.port })
-  const [store, waiting] = [redisStore(client, { timeoutMs: 10_000 }), redisStore(client, { waitForReplicas: 1, timeoutMs: 1000 })]
+  const [store, waiting] = [redisStore(client, { timeoutMs: 10_000 }), redisStore(client, { waitForReplicas: 1, timeoutMs: 100 })]
   await store.add('key', '00', 60_000)
   relay.trips = 0
   t.strictSame([await store.claimBit('key', 4), await store.dropIf('key', '00'), relay.trips], [true, false, 2])
   await t.rejects(store.claimBit('key', -1), /corrupt/)
 
-  t.equal(await waiting.claimBit('key', 4), false)
-  await t.rejects(waiting.claimBit('key', 0), /Too few/)
-  await t.rejects(waiting.dropIf('key', '11'), /Too few/)
+  t.equal(await redisAnswer(() => waiting.claimBit('key', 4)), false)
+  await t.rejects(redisAnswer(() => waiting.claimBit('key', 0)), /Too few/)
+  await t.rejects(redisAnswer(() => waiting.dropIf('key', '11')), /Too few/)
 })
 
 t.test('starts on a Redis that will not tell its policy, and keeps applications apart by prefix', { skip }, async t => {

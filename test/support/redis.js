@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { writeFileSync } from 'node:fs'
 import { connect, createServer } from 'node:net'
 import { join } from 'node:path'
+import { mock } from 'node:test'
 import io6, { Redis } from 'ioredis'
 import io5 from 'ioredis5'
 import iovalkey from 'iovalkey'
@@ -70,6 +71,15 @@ export async function startCluster (t, ranges = [[0, 5460], [5461, 10922], [1092
 export function spreadNews (nodes) {
   return Promise.all(nodes.flatMap(from => nodes.filter(to => to !== from).map(to => from.admin.cluster('MEET', HOST, to.port, to.bus))))
 }
+
+/** Starts an operation of the store with its time limit held. Gives the outcome, and a function that ends the time. */
+export function holdTimeLimit (operate) {
+  const timer = mock.method(globalThis, 'setTimeout', () => {}, { times: 1 })
+  return [operate(), timer.mock.calls[0].arguments[0]]
+}
+
+/** What an operation makes of Redis's own answer, however late. Redis ends a WAIT on its next tick, which races the store's limit. */
+export const redisAnswer = operate => holdTimeLimit(operate)[0]
 
 /** A TCP relay to a Redis. It counts round trips, and `tamper(request, reply, socket)` may take over a reply. */
 export async function startRelay (t, port) {

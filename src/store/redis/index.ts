@@ -66,19 +66,19 @@ export class RedisStore implements Store {
   /** Resolves with the reply as text, since clients differ in how they give numbers. */
   private write (write: Write, replicas: number): Promise<string> {
     return this.limited(async () => {
-      // WAIT gives up first, so that the log can name the replicas as the cause.
+      // WAIT gives up first, to name the replicas as the cause. Redis may end it a tick late, so the time limit names them too.
       const [reply, confirmed] = replicas === 0
         ? [await this.#driver.write(write), 0]
         : await this.#driver.writeAndWait(write, replicas, Math.ceil(this.timeoutMs * 0.8))
       if (tookPlace(String(reply)) && !(Number(confirmed) >= replicas)) throw new StoreError('Too few Redis replicas confirmed a write.')
       return String(reply)
-    })
+    }, replicas === 0 ? '' : ' It is slow or down, or too few replicas confirmed a write.')
   }
 
   /** A command may still run after its time is up, but its answer is then ignored. */
-  private limited<T> (operation: () => Promise<T>): Promise<T> {
+  private limited<T> (operation: () => Promise<T>, causes = ''): Promise<T> {
     return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => reject(new StoreError(`Redis did not answer within ${this.timeoutMs} ms.`)), this.timeoutMs)
+      const timer = setTimeout(() => reject(new StoreError(`Redis did not answer within ${this.timeoutMs} ms.${causes}`)), this.timeoutMs)
       void operation().then(resolve, error => reject(toStoreError(error))).finally(() => clearTimeout(timer))
     })
   }

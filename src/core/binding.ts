@@ -9,6 +9,9 @@ const WHITE_SPACE = /\p{White_Space}/u
 const METHOD = /^[ -{}~]+$/
 // eslint-disable-next-line no-control-regex
 const NOT_IN_A_PATH = /[\x00-\x1f\x7f?]/
+// Normalizing shrinks text to a ninth at most, as "%E2%84%AA" to "K". So a target of this length
+// fits a binding only if it is padded with what the binding drops, such as "/a/..".
+const MAX_TARGET_LENGTH = 16 * MAX_BINDING_LENGTH
 
 /**
  * The `METHOD|PATH|QUERY` text that ties a proof to an endpoint.
@@ -16,6 +19,7 @@ const NOT_IN_A_PATH = /[\x00-\x1f\x7f?]/
  * @example normalizeBinding('post', '/api//users/', 'z=3&a=1') // 'POST|/api/users|a=1&z=3'
  */
 export function normalizeBinding (method: string, path: string, query = ''): string {
+  checkTargetLength(method, path + query)
   const name = trim(method)
   if (!METHOD.test(name)) throw invalid('The method must be printable ASCII, not empty and without "|".')
 
@@ -27,6 +31,13 @@ export function normalizeBinding (method: string, path: string, query = ''): str
 export function checkBinding (binding: string): void {
   if (typeof binding !== 'string' || binding === '') throw invalid('The binding is empty.')
   if (exceedsBytes(binding, MAX_BINDING_LENGTH)) throw invalid('The binding is longer than 8,192 bytes.')
+}
+
+/** Refuses a target that is far too long for a binding, before any work is spent on it. */
+export function checkTargetLength (method: string, target: string): void {
+  if (exceedsBytes(method + target, MAX_TARGET_LENGTH)) {
+    throw invalid('The target is longer than 131,072 bytes.')
+  }
 }
 
 /** Splits a request target at its first `?`. */

@@ -1,75 +1,60 @@
+// Unicode NFC (UAX #15) in linear time. The engine's `normalize` is quadratic in two ways: it sorts
+// a run of non-starters by insertion, and it moves the rest of a run for each pair that it
+// composes. So it gets short chunks, and a long run of non-starters only once that is in order.
 import { notCanonical } from './errors.js'
+import { orderMarks, startsWithNonStarter } from './marks.js'
 import { isWellFormed } from '../lib/text.js'
 
 // Nothing below U+0300 decomposes differently or combines with what precedes it.
 const MAY_CHANGE = /[\u0300-\uffff]/
-const MARK = /\p{M}/u
-const LONG_RUN = /\p{M}{32}/u
+// In UTF-16 units. Longer chunks slow the worst text down, and shorter ones ordinary text.
+const CHUNK_LENGTH = 128
 
-/** Unicode NFC, in linear time. Refuses lone surrogates, which have no UTF-8 form. */
+/** The same as `normalize('NFC')`, but refuses lone surrogates, which have no UTF-8 form. */
 export function nfc (text: string): string {
   if (!MAY_CHANGE.test(text)) return text
   if (!isWellFormed(text)) throw notCanonical('The text holds a lone surrogate.')
-  return (text.length > 64 && LONG_RUN.test(text) ? orderMarks(text) : text).normalize('NFC')
+  return text.length <= CHUNK_LENGTH ? text.normalize('NFC') : normalizeInChunks(text)
 }
-
-/** A canonical combining class. JavaScript does not expose the number, so `rank` stands in for it. */
-interface CombiningClass { sample: string, rank: number }
-type Piece = [char: string, combiningClass: CombiningClass | undefined]
-
-// Both are bounded by Unicode itself: some 55 classes and 2,500 marks.
-const classes: CombiningClass[] = []
-const decompositions = new Map<string, Piece[]>()
 
 /**
- * `normalize` puts a run of combining marks in order by insertion sort, which takes minutes on a
- * megabyte. This bucket sort (UAX #15, canonical ordering) gives it equivalent text, already in order.
+ * Each chunk after the first begins with a starter. No mark is reordered across a starter, and a
+ * starter composes only with the character just before it. So the last character of one chunk's
+ * result is all that the next chunk can change, and the two are normalized together.
  */
-function orderMarks (text: string): string {
-  const out: string[] = []
-  const run = new Map<CombiningClass, string[]>()
-  const endRun = (): void => {
-    if (run.size === 0) return
-    for (const [, marks] of [...run].sort(([a], [b]) => a.rank - b.rank)) out.push(marks.join(''))
-    run.clear()
+function normalizeInChunks (text: string): string {
+  let settled = ''
+  let last = ''
+  for (let start = 0; start < text.length;) {
+    const end = endOfChunk(text, start)
+    const chunk = text.slice(start, end)
+    const ordered = chunk.length > CHUNK_LENGTH ? orderMarks(chunk) : chunk
+    const normalized = (last + ordered).normalize('NFC')
+    const lastLength = isLowSurrogate(normalized, normalized.length - 1) ? 2 : 1
+    settled += normalized.slice(0, -lastLength)
+    last = normalized.slice(-lastLength)
+    start = end
   }
-
-  for (const original of text) {
-    for (const [char, combiningClass] of decompose(original)) {
-      if (combiningClass === undefined) {
-        endRun()
-        out.push(char)
-      } else if (run.get(combiningClass)?.push(char) === undefined) {
-        run.set(combiningClass, [char])
-      }
-    }
-  }
-  endRun()
-  return out.join('')
+  return settled + last
 }
 
-function decompose (char: string): Piece[] {
-  let pieces = decompositions.get(char)
-  if (pieces === undefined) {
-    if (!MARK.test(char)) return [[char, undefined]]
-    pieces = Array.from(char.normalize('NFD'), piece => [piece, classOf(piece)])
-    decompositions.set(char, pieces)
+/** A chunk exceeds `CHUNK_LENGTH` only if all after its first character is non-starters. */
+function endOfChunk (text: string, start: number): number {
+  const limit = start + CHUNK_LENGTH
+  if (limit >= text.length) return text.length
+  for (let end = limit; end > start; end--) {
+    if (isStarterAt(text, end)) return end
   }
-  return pieces
+  let end = limit + 1
+  while (end < text.length && !isStarterAt(text, end)) end++
+  return end
 }
 
-function classOf (mark: string): CombiningClass | undefined {
-  // U+0345 is alone in the highest class, so every other non-starter moves before it.
-  if (mark !== '\u0345' && !sortsAfter('\u0345', mark)) return undefined
-
-  const lower = classes.filter(({ sample }) => sortsAfter(mark, sample)).length
-  if (lower === classes.length || sortsAfter(classes[lower].sample, mark)) {
-    classes.splice(lower, 0, { sample: mark, rank: 0 })
-    classes.forEach((each, rank) => { each.rank = rank })
-  }
-  return classes[lower]
+function isStarterAt (text: string, at: number): boolean {
+  return !isLowSurrogate(text, at) && !startsWithNonStarter(text.codePointAt(at)!)
 }
 
-function sortsAfter (a: string, b: string): boolean {
-  return (a + b).normalize('NFD') !== a + b
+function isLowSurrogate (text: string, at: number): boolean {
+  const unit = text.charCodeAt(at)
+  return unit >= 0xdc00 && unit <= 0xdfff
 }

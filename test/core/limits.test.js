@@ -22,6 +22,8 @@ const limits = {
   'most nonce bytes': [n => core.generateNonce(n), 256, 257, 485],
   'context id length': [n => core.deriveClientSecret(NONCE, 'c'.repeat(n), 'b'), 256, 257, 485],
   'binding length when made': [n => core.normalizeBinding('GET', '/'.padEnd(n - 5, 'a'), ''), 8192, 8193, 485],
+  'target length':
+    [n => core.normalizeBinding('GET', '/'.repeat(n - 3), ''), 131_072, 131_073, 485],
   'binding length when signed': [n => core.buildProof('s', '1', 'é'.repeat(n), HASH), 4096, 4097, 485],
   'scope fields': [n => core.hashScope(names(n, 3)), 100, 101, 485],
   'scope field length': [n => core.hashScope(['a'.repeat(n)]), 64, 65, 485],

@@ -1,4 +1,5 @@
 import type { FastifyInstance } from 'fastify'
+import { checkTargetLength } from '../../core/binding.js'
 import { deriveClientSecret } from '../../core/proof/digest.js'
 import { invalid } from '../../core/errors.js'
 import { generateContextId, generateNonce } from '../../core/random.js'
@@ -39,6 +40,7 @@ export class Issuer {
   prepare (asked: unknown, variant?: Variant): Prepared {
     const { method, path } = Object(asked) as Record<string, unknown>
     if (typeof method !== 'string' || typeof path !== 'string') throw invalid('A target must be { "method": "POST", "path": "/..." }.')
+    checkTargetLength(method, path)
 
     const constraints = this.routes.hints.constraintsOf(variant)
     const key = `${constraints ? JSON.stringify(constraints) : ''}${method.length}:${method}${path}`

@@ -53,8 +53,14 @@ const rootOf = (path: string): string => path.split(/[.[]/, 1)[0]
 
 /** A form as `@fastify/formbody` parses it: a repeated key makes a list. Values outside a scope are not judged, and left empty. */
 export function fieldsOf (form: string, scope: readonly string[] = []): Record<string, unknown> {
-  const isSigned = (key: string): boolean => scope.length === 0 || scope.some(path => rootOf(path) === rootOf(key))
-  const fields = Object.create(null) as Record<string, unknown>
-  for (const [key, value] of parsePairs(form, isSigned)) fields[key] = key in fields ? [fields[key], value].flat() : value
+  const signedRoots = new Set(scope.map(rootOf))
+  const isSigned = (key: string): boolean => scope.length === 0 || signedRoots.has(rootOf(key))
+  const fields = Object.create(null) as Record<string, string | string[] | undefined>
+  for (const [key, value] of parsePairs(form, isSigned)) {
+    const earlier = fields[key]
+    if (earlier === undefined) fields[key] = value
+    else if (Array.isArray(earlier)) earlier.push(value)
+    else fields[key] = [earlier, value]
+  }
   return fields
 }

@@ -1,31 +1,32 @@
 // JSON that reaches the handler as text will be read by a parser that we do not know, perhaps in another language.
 import { notCanonical } from '../../core/errors.js'
 import { nfc } from '../../core/nfc.js'
-import type { Step } from '../../core/scope/paths.js'
 import type { Policy } from '../routes/policy.js'
 import { lookalike } from './errors.js'
+import { nodeAt, scopeTreeOf, type ScopeNode } from './scope-tree.js'
 import { foldCase } from './text.js'
 
 const TOKEN = /["{}[\],]|-?\d[\d.eE+-]*/g
 const STRING_STOP = /["\\]/g
 
-/** Refuses what two parsers may read differently in the signed part of valid JSON, and puts that part in NFC. */
+/** An object or array whose end has not come yet. */
+interface Container {
+  /** `undefined` if nothing in the container is signed. */
+  node: ScopeNode | undefined
+  /** An object's keys so far, of those that are in the scope's tree; `undefined` for an array. */
+  keys: Set<string> | undefined
+  /** In an array, the index of the current item. */
+  index: number
+}
+
+/**
+ * Refuses what two parsers may read differently in the signed part of valid JSON, and puts that
+ * part in NFC.
+ */
 export function respellJson (text: string, { fields, keepUnicode }: Policy): string {
-  const path: Step[] = []
-  /** For each open container, an object's keys so far; `undefined` for an array. */
-  const open: Array<Set<string> | undefined> = []
-  const agrees = (steps: Step[], length: number): boolean => steps.every((step, at) => at >= length || String(step) === String(path[at]))
-  const isSigned = (length: number): boolean => fields.length === 0 || fields.some(({ steps }) => steps.length <= length && agrees(steps, length))
-  const checkKey = (key: string, earlier: Set<string>): void => {
-    const depth = path.length - 1
-    if (fields.length === 0 || fields.some(({ steps }) => agrees(steps, path.length))) {
-      if (earlier.has(key)) throw twice()
-      earlier.add(key)
-    } else if (fields.some(({ steps }) => agrees(steps, depth) && foldCase(String(steps[depth])) === foldCase(key))) {
-      // Go and .NET match keys in any case.
-      throw lookalike()
-    }
-  }
+  const open: Container[] = []
+  /** The node of the value that comes next. */
+  let node: ScopeNode | undefined = scopeTreeOf(fields)
   let expectsKey = false
   let result = ''
   // A proof ignores a byte-order mark, and few parsers do.
@@ -33,31 +34,31 @@ export function respellJson (text: string, { fields, keepUnicode }: Policy): str
 
   TOKEN.lastIndex = 0
   for (let match; (match = TOKEN.exec(text)) !== null;) {
-    let [token] = match
+    const [token] = match
     let spelt: string | undefined
-    if (token === '{' || token === '[') {
-      expectsKey = token === '{'
-      open.push(expectsKey ? new Set() : undefined)
-      path.push(0)
+    if (token === '{') {
+      open.push({ node, keys: new Set(), index: 0 })
+      expectsKey = true
+    } else if (token === '[') {
+      open.push({ node, keys: undefined, index: 0 })
+      node = nodeAt(node, 0)
     } else if (token === '}' || token === ']') {
       open.pop()
-      path.pop()
       expectsKey = false
     } else if (token === ',') {
-      expectsKey = open.at(-1) !== undefined
-      if (!expectsKey) path.push(Number(path.pop()) + 1)
+      const container = open.at(-1)!
+      if (container.keys === undefined) node = nodeAt(container.node, ++container.index)
+      else expectsKey = true
     } else if (token === '"') {
-      token = text.slice(match.index, TOKEN.lastIndex = endOfString(text, match.index))
-      const value = JSON.parse(token) as string
-      if (expectsKey) {
-        path[path.length - 1] = value
-        checkKey(value, open.at(-1)!)
-      }
-      if (!keepUnicode && isSigned(path.length - Number(expectsKey)) && nfc(value) !== value) spelt = JSON.stringify(nfc(value))
+      TOKEN.lastIndex = endOfString(text, match.index)
+      const value = JSON.parse(text.slice(match.index, TOKEN.lastIndex)) as string
+      // A key is signed text only if its whole object is.
+      const owner = expectsKey ? open.at(-1)!.node : node
+      if (expectsKey) node = enterKey(open.at(-1)!, value)
+      if (owner?.isSigned && !keepUnicode) spelt = respellString(value)
       expectsKey = false
-    } else if (isSigned(path.length)) {
-      if (digitsOf(token) !== digitsOf(String(Number(token)))) throw tooPrecise()
-      if (Object.is(Number(token), -0)) spelt = '0'
+    } else if (node?.isSigned) {
+      spelt = respellNumber(token)
     }
     if (spelt !== undefined) {
       result += text.slice(copied, match.index) + spelt
@@ -65,6 +66,32 @@ export function respellJson (text: string, { fields, keepUnicode }: Policy): str
     }
   }
   return result + text.slice(copied)
+}
+
+/** Checks and records an object's next key, and returns the node of its value. */
+function enterKey (object: Container, key: string): ScopeNode | undefined {
+  const node = nodeAt(object.node, key)
+  if (node !== undefined) {
+    if (object.keys!.has(key)) throw twice()
+    object.keys!.add(key)
+  } else if (object.node?.foldedKeys.has(foldCase(key))) {
+    // Go and .NET match keys in any case.
+    throw lookalike()
+  }
+  return node
+}
+
+/** The JSON of a string in NFC, or `undefined` if the string can stay as it was sent. */
+function respellString (value: string): string | undefined {
+  const normalized = nfc(value)
+  return normalized === value ? undefined : JSON.stringify(normalized)
+}
+
+/** "0" for a negative zero, or `undefined` if the number can stay as it was sent. */
+function respellNumber (token: string): string | undefined {
+  const number = Number(token)
+  if (digitsOf(token) !== digitsOf(String(number))) throw tooPrecise()
+  return Object.is(number, -0) ? '0' : undefined
 }
 
 function endOfString (text: string, start: number): number {

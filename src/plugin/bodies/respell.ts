@@ -1,13 +1,14 @@
 // A proof covers text in NFC and 0 for -0, so that is what the handler gets.
-import { isNfc, isPlainObject } from '../../core/json/plain.js'
+import { isPlainObject } from '../../core/json/plain.js'
 import { nfc } from '../../core/nfc.js'
-import { follow, setOwn } from '../../core/scope/extract.js'
+import { setOwn } from '../../core/scope/extract.js'
 import type { Visit } from '../request/visit.js'
 import type { Policy } from '../routes/policy.js'
 import { replaceHeld } from './hold.js'
 import type { Received } from './index.js'
 import { respellJson } from './json-text.js'
 import { restoreSpelling } from './restore.js'
+import { nodeAt, scopeTreeOf, type ScopeNode } from './scope-tree.js'
 
 /** Hands the handler the one spelling of a verified body. `merged` says whether it came in another. */
 export function respell (visit: Visit, received: Received, merged: boolean): void {
@@ -46,33 +47,45 @@ function replaceBody (visit: Visit, body: unknown): void {
 
 /** Also settles what a proof does not tell apart, but some parser does: a raw ";" can end a pair, "," an item, and a key with no "=" be null. */
 function respellForm (text: string, { fields, keepUnicode }: Policy): string {
-  const decode = (part: string): string => decodeURIComponent(part.replaceAll('+', '%20'))
-  const spell = (part: string, isSigned: boolean): string => isSigned && !keepUnicode && !isNfc(decode(part))
-    ? encodeURIComponent(nfc(decode(part)))
-    : part.replace(/[^\w.~*!'()%+-]+/g, encodeURIComponent)
+  const root = scopeTreeOf(fields)
+  const spell = (part: string, isSigned: boolean): string => {
+    if (isSigned && !keepUnicode) {
+      const decoded = decodeFormPart(part)
+      const normalized = nfc(decoded)
+      if (normalized !== decoded) return encodeURIComponent(normalized)
+    }
+    return part.replace(/[^\w.~*!'()%+-]+/g, encodeURIComponent)
+  }
 
-  return text.replace(/(?=[^&])([^&=]*)=?([^&]*)/g, (_pair, key: string, value: string) =>
-    spell(key, fields.length === 0) + '=' + spell(value, fields.length === 0 || fields.some(({ steps }) => steps[0] === decode(key))))
+  return text.replace(/(?=[^&])([^&=]*)=?([^&]*)/g, (_pair, key: string, value: string) => {
+    const isValueSigned = nodeAt(root, decodeFormPart(key)) !== undefined
+    return `${spell(key, root.isSigned)}=${spell(value, isValueSigned)}`
+  })
+}
+
+function decodeFormPart (part: string): string {
+  return decodeURIComponent(part.replaceAll('+', '%20'))
 }
 
 /** A copy, with the signed part respelt. */
 function respellValue (body: unknown, { fields, keepUnicode }: Policy): unknown {
   const spell = keepUnicode ? (text: string) => text : nfc
-  if (fields.length === 0) return copy(body, spell, 0)
-  const result = copy(body, text => text, undefined)
-  for (const { steps } of fields) {
-    const trail = follow(result, steps)
-    if (trail.length > steps.length) setOwn(trail.at(-2) as Record<string, unknown>, steps.at(-1)!, copy(trail.at(-1), spell, 0))
-  }
-  return result
+  return copy(body, scopeTreeOf(fields), spell)
 }
 
-function copy (value: unknown, spell: (text: string) => string, zero: 0 | undefined): unknown {
-  if (typeof value === 'string') return spell(value)
-  if (Array.isArray(value)) return value.map(item => copy(item, spell, zero))
-  if (!isPlainObject(value)) return value === 0 ? zero ?? value : value
+function copy (
+  value: unknown, node: ScopeNode | undefined, spell: (text: string) => string
+): unknown {
+  const isSigned = node?.isSigned === true
+  if (typeof value === 'string') return isSigned ? spell(value) : value
+  if (isSigned && Object.is(value, -0)) return 0
+  if (Array.isArray(value)) return value.map((item, at) => copy(item, nodeAt(node, at), spell))
+  if (!isPlainObject(value)) return value
 
-  const result = Object.create(Object.getPrototypeOf(value) as object | null) as Record<string, unknown>
-  for (const key of Object.keys(value)) setOwn(result, spell(key), copy(value[key], spell, zero))
+  const prototype = Object.getPrototypeOf(value) as object | null
+  const result = Object.create(prototype) as Record<string, unknown>
+  for (const key of Object.keys(value)) {
+    setOwn(result, isSigned ? spell(key) : key, copy(value[key], nodeAt(node, key), spell))
+  }
   return result
 }

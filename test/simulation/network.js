@@ -33,12 +33,21 @@ function describe (asked) {
 export function openNetwork (servers, { respells }, record, nextFate) {
   let last
 
+  function noteVoiding (request, response) {
+    const contextId = JSON.parse(request.payload).void?.context_id
+    if (contextId === undefined) return
+    const { voided } = response.json()
+    record.voids.push({ contextId, voided })
+    if (voided) record.note(`the voided context was ${voided}`)
+  }
+
   async function arrive (request, call, label) {
     await sleep(1 + Math.random() * 4)
     const response = await servers[Math.floor(Math.random() * servers.length)].inject(request)
     const { 'x-ash-error': error, 'x-ash-report': report, 'idempotent-replayed': replayed } = response.headers
     record.note(`${label} > ${[response.statusCode, error, report && `reported ${report}`, replayed && 'replayed'].filter(Boolean).join(' ')}`)
     if (call) record.deliveries.push({ call, request, response })
+    else noteVoiding(request, response)
     await sleep(1)
     return response
   }

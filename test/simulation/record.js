@@ -6,6 +6,8 @@ export class Record {
   runs = []
   /** Each request that reached a protected route, with its response. */
   deliveries = []
+  /** Each context that a client asked to void, as `{ contextId, voided }` with the answer. */
+  voids = []
   /** The keys of the store operations that failed. */
   failedKeys = []
   /** Counts whatever an honest call on a quiet network would not meet. */

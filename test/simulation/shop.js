@@ -27,14 +27,24 @@ const DEPLOYED = {
 }
 
 // Only exactly false turns enforcement off, so each of these must leave it on.
-const NOT_FALSE = [() => true, () => undefined, () => null, () => 0, () => '', () => 'false', async () => {}, () => { throw new Error('no version') }, () => Promise.reject(new Error('no version'))]
+export const NOT_FALSE = [
+  () => true,
+  () => undefined,
+  () => null,
+  () => 0,
+  () => '',
+  () => 'false',
+  async () => {},
+  () => { throw new Error('no version') },
+  () => Promise.reject(new Error('no version'))
+]
 
 /** The values of the `enforce` option. */
 export const ENFORCE = {
   always: undefined,
   never: false,
   'all but Ann': async request => request.headers['x-shopper'] !== 'ann',
-  'by a faulty function': () => NOT_FALSE[Math.floor(Math.random() * NOT_FALSE.length)]()
+  'by a faulty function': request => NOT_FALSE[request.headers['x-call'] % NOT_FALSE.length]()
 }
 
 /** A route's config without the keys that came after the release. */

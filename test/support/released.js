@@ -1,4 +1,5 @@
-// The released version, built from this repository's history, so that tests can run it beside today's.
+// The released versions, built from this repository's history, so that tests can run them beside
+// today's.
 import { execFileSync, spawnSync } from 'node:child_process'
 import { mkdtempSync, rmSync, symlinkSync } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -9,35 +10,68 @@ import * as client from 'fastify-ash/client'
 import * as hashback from 'fastify-ash/hashback'
 import { node, root } from './processes.js'
 
-const COMMIT = 'fe362b8'
-
-/** False when the release can be built, and otherwise the reason to skip. */
-export const noRelease = spawnSync('git', ['cat-file', '-e', `${COMMIT}^{commit}`], { cwd: root }).status !== 0 &&
-  `needs git, and the released commit ${COMMIT} in the history`
-
-/** One file as it was released. */
-export const releasedFile = path => execFileSync('git', ['show', `${COMMIT}:${path}`], { cwd: root, encoding: 'utf8' })
-
 /** What `fastify-ash`, `fastify-ash/client` and `fastify-ash/hashback` export. */
 export const today = { ...hashback, ...server, ...client, isRelease: false }
 
-let building
+class Release {
+  #commit
+  #building
 
-/** The same, of the release. A process builds it once, with no download. */
-export function released () {
-  return building ??= build()
+  constructor (name, commit) {
+    this.name = name
+    this.#commit = commit
+    const lookup = spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: root })
+    /** False when the release can be built, and otherwise the reason to skip. */
+    this.skip = lookup.status !== 0 && `needs git, and the released commit ${commit} in the history`
+  }
+
+  /** The text of one file as it was released. */
+  read (path) {
+    return execFileSync('git', ['show', `${this.#commit}:${path}`], { cwd: root, encoding: 'utf8' })
+  }
+
+  /** A module of the release's `dist` or `test/support`. A process builds each release once. */
+  async import (path) {
+    this.#building ??= build(this.#commit)
+    return import(pathToFileURL(join(await this.#building, path)))
+  }
+
+  /** What `today` holds, as it was released. */
+  async load () {
+    return {
+      ...await this.import('dist/hashback/index.js'),
+      ...await this.import('dist/index.js'),
+      ...await this.import('dist/client/index.js'),
+      isRelease: true
+    }
+  }
 }
 
-async function build () {
+export const firstRelease = new Release('the first release', 'fe362b8')
+/** Added books, voiding, idempotent routes, signed headers and uploads. */
+export const secondRelease = new Release('the second release', '2d17c9c')
+export const RELEASES = [firstRelease, secondRelease]
+
+// Shorthands for the tests that need the first release alone.
+export const noRelease = firstRelease.skip
+export const releasedFile = path => firstRelease.read(path)
+export const released = () => firstRelease.load()
+
+/** Builds a commit with no download, and returns its folder. */
+async function build (commit) {
   const folder = mkdtempSync(join(tmpdir(), 'fastify-ash-released-'))
   process.once('exit', () => rmSync(folder, { recursive: true, force: true }))
-  const archive = execFileSync('git', ['archive', COMMIT, 'src', 'package.json', 'tsconfig.json'], { cwd: root, maxBuffer: Infinity })
-  execFileSync('tar', ['-xf', '-'], { cwd: folder, input: archive })
+  const paths = ['src', 'test/support', 'package.json', 'tsconfig.json']
+  const input = execFileSync('git', ['archive', commit, ...paths], {
+    cwd: root,
+    maxBuffer: Infinity
+  })
+  execFileSync('tar', ['-xf', '-'], { cwd: folder, input })
   symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'), 'junction')
 
   // Its types were checked when it was released, and checking takes most of the compiler's time.
-  const { code, stdout, stderr } = await node(['node_modules/typescript/bin/tsc', '--noCheck', '--declaration', 'false'], { cwd: folder })
-  if (code !== 0) throw new Error(`The release did not build:\n${stdout}${stderr}`)
-  const load = path => import(pathToFileURL(join(folder, 'dist', path)))
-  return { ...await load('hashback/index.js'), ...await load('index.js'), ...await load('client/index.js'), isRelease: true }
+  const compile = ['node_modules/typescript/bin/tsc', '--noCheck', '--declaration', 'false']
+  const { code, stdout, stderr } = await node(compile, { cwd: folder })
+  if (code !== 0) throw new Error(`The release ${commit} did not build:\n${stdout}${stderr}`)
+  return folder
 }

@@ -1,15 +1,12 @@
 import t from 'tap'
-import { noRelease, released, today } from '../support/released.js'
+import { RELEASES, today } from '../support/released.js'
+import { pairsWith } from './pairs.js'
 import { ANN, openShop, post, tapped, useShop } from './shop.js'
+import { OwnStore } from './stores.js'
 
-const PAIRS = {
-  "the released client with today's server": async () => ({ client: await released(), server: today }),
-  "today's client with the released server": async () => ({ client: today, server: await released() })
-}
-
-for (const [name, pair] of Object.entries(PAIRS)) {
-  t.test(name, { skip: noRelease }, async t => {
-    const { client, server } = await pair()
+for (const { name, skip, load } of RELEASES.flatMap(pairsWith)) {
+  t.test(name, { skip }, async t => {
+    const { client, server } = await load()
     async function connect (t, options, serverOptions) {
       const app = await openShop(t, server, serverOptions)
       return { app, api: client.createClient({ baseUrl: app.baseUrl, headers: ANN, ...options }) }
@@ -17,6 +14,12 @@ for (const [name, pair] of Object.entries(PAIRS)) {
 
     t.test('makes each kind of call, and each runs once', async t => {
       const { app, api } = await connect(t)
+      const calls = await useShop(t, api)
+      t.equal(app.runs.length, calls)
+    })
+
+    t.test("makes each kind of call on a user's own three-operation store", async t => {
+      const { app, api } = await connect(t, {}, { store: new OwnStore() })
       const calls = await useShop(t, api)
       t.equal(app.runs.length, calls)
     })
@@ -57,7 +60,8 @@ for (const [name, pair] of Object.entries(PAIRS)) {
       await api.prefetch('POST', '/orders/1', 2)
       origin = restarted.baseUrl
       t.equal((await api.fetch('/orders/1', post({}))).status, 200)
-      t.strictSame([app.runs.length, restarted.runs.length], [0, 1])
+      t.equal(app.runs.length, 0)
+      t.equal(restarted.runs.length, 1)
     })
 
     t.test('signs a context that the server put in a page', async t => {
@@ -70,12 +74,16 @@ for (const [name, pair] of Object.entries(PAIRS)) {
   })
 }
 
-t.test("a flow that the released client saved goes on in today's, and the other way round", { skip: noRelease }, async t => {
-  const { baseUrl } = await openShop(t, today)
-  let saved
-  for (const [version, path] of [[await released(), '/cart'], [today, '/shipping'], [await released(), '/pay']]) {
-    const flow = version.createClient({ baseUrl }).chain(saved)
-    t.equal((await flow.fetch(path, post({ amount: 5 }))).status, 200, path)
-    saved = flow.save()
-  }
-})
+for (const release of RELEASES) {
+  const name = `a saved flow passes between the client of ${release.name} and today's`
+  t.test(name, { skip: release.skip }, async t => {
+    const { baseUrl } = await openShop(t, today)
+    const old = await release.load()
+    let saved
+    for (const [version, path] of [[old, '/cart'], [today, '/shipping'], [old, '/pay']]) {
+      const flow = version.createClient({ baseUrl }).chain(saved)
+      t.equal((await flow.fetch(path, post({ amount: 5 }))).status, 200, path)
+      saved = flow.save()
+    }
+  })
+}

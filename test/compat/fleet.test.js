@@ -1,18 +1,22 @@
-// The middle of a rolling upgrade: a released server and today's, on one Redis.
+// The middle of a rolling upgrade: a released server and today's, on one store.
 import t from 'tap'
 import { call, prepare, tally } from '../support/app.js'
-import { noRedis } from '../support/needs.js'
-import { ioredis, startRedis } from '../support/redis.js'
-import { noRelease, released, today } from '../support/released.js'
+import { RELEASES, today } from '../support/released.js'
 import { ANN, openShop, post, tapped, useShop } from './shop.js'
+import { SHARED_STORES } from './stores.js'
 
-t.test('a fleet of both versions', { skip: noRelease || noRedis }, async t => {
-  const { port } = await startRedis(t)
-  const release = await released()
+for (const release of RELEASES) {
+  for (const store of SHARED_STORES) {
+    const name = `a server of ${release.name} and today's, on ${store.name}`
+    t.test(name, { skip: release.skip || store.skip }, async t => {
+      testFleet(t, await release.load(), await store.start(t))
+    })
+  }
+}
 
+function testFleet (t, release, storeFor) {
   async function openFleet (t) {
-    // A busy test machine must not turn this into a test of the time limit.
-    const open = version => openShop(t, version, { store: version.redisStore(ioredis(t, { port }), { timeoutMs: 30_000 }) })
+    const open = version => openShop(t, version, { store: storeFor(t, version) })
     const [old, current] = [await open(release), await open(today)]
     return { old, current, runs: () => old.runs.length + current.runs.length }
   }
@@ -21,9 +25,10 @@ t.test('a fleet of both versions', { skip: noRelease || noRedis }, async t => {
     t.test(`a context from the ${first} server works once on the ${second} one`, async t => {
       const fleet = await openFleet(t)
       const request = await prepare(fleet[first], '/orders/1', { amount: 5 }, { headers: ANN })
-      const statuses = []
-      for (const server of [second, first, second]) statuses.push((await fleet[server].inject(request)).statusCode)
-      t.strictSame(statuses, [200, 452, 452])
+      t.equal((await fleet[second].inject(request)).statusCode, 200)
+      for (const server of [first, second]) {
+        t.equal((await fleet[server].inject(request)).statusCode, 452, `a replay on ${server}`)
+      }
     })
 
     t.test(`a context from the ${first} server serves no other user or target on the ${second} one`, async t => {
@@ -79,4 +84,4 @@ t.test('a fleet of both versions', { skip: noRelease || noRedis }, async t => {
       })
     }
   }
-})
+}

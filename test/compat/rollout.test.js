@@ -1,4 +1,5 @@
 // The stages of turning the plugin on in a live API, with the clients that are out there at each.
+// The released client is the first release's, which lacks the most.
 import t from 'tap'
 import { bare, guarded, JSON_TYPE, listen } from '../support/app.js'
 import { eventsOn } from '../support/events.js'

@@ -1,4 +1,5 @@
-// An app, and the calls to it, that use only what the release had. Either version can play either part.
+// An app, and the calls to it, that use only what the first release had. Any version can play
+// either part.
 import formbody from '@fastify/formbody'
 import { bare, guarded, listen } from '../support/app.js'
 

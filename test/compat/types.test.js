@@ -2,15 +2,22 @@ import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { node, root, tempFolder } from '../support/processes.js'
-import { noRelease, releasedFile } from '../support/released.js'
+import { RELEASES } from '../support/released.js'
 
-t.test("a program that was written for the release compiles against today's types", { skip: noRelease }, async t => {
-  const cwd = tempFolder(t)
-  mkdirSync(join(cwd, 'node_modules'))
-  for (const name of readdirSync(join(root, 'node_modules'))) symlinkSync(join(root, 'node_modules', name), join(cwd, 'node_modules', name))
-  symlinkSync(root, join(cwd, 'node_modules/fastify-ash'))
-  writeFileSync(join(cwd, 'usage.mts'), releasedFile('test/types/usage.ts'))
+const OPTIONS = '--noEmit --strict --skipLibCheck --module nodenext --target es2022 --types node'
 
-  const options = '--noEmit --strict --skipLibCheck --module nodenext --target es2022 --types node'.split(' ')
-  t.strictSame(await node(['node_modules/typescript/bin/tsc', ...options, 'usage.mts'], { cwd }), { code: 0, stdout: '', stderr: '' })
-})
+for (const release of RELEASES) {
+  const name = `a program that was written for ${release.name} compiles against today's types`
+  t.test(name, { skip: release.skip }, async t => {
+    const cwd = tempFolder(t)
+    mkdirSync(join(cwd, 'node_modules'))
+    for (const installed of readdirSync(join(root, 'node_modules'))) {
+      symlinkSync(join(root, 'node_modules', installed), join(cwd, 'node_modules', installed))
+    }
+    symlinkSync(root, join(cwd, 'node_modules/fastify-ash'))
+    writeFileSync(join(cwd, 'usage.mts'), release.read('test/types/usage.ts'))
+
+    const compile = ['node_modules/typescript/bin/tsc', ...OPTIONS.split(' '), 'usage.mts']
+    t.strictSame(await node(compile, { cwd }), { code: 0, stdout: '', stderr: '' })
+  })
+}

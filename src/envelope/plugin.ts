@@ -5,7 +5,7 @@ import { BodyTap, encodingProblem, isCompressed, isUnknownMediaType, jsonProblem
 import { watchBypasses } from '../guard/bypass.js'
 import { publishAccepted } from '../guard/events.js'
 import { addLastHook } from '../guard/last-hook.js'
-import { checkSwitches, guardReach, isSwitchedOn } from '../guard/reach.js'
+import { checkSwitches, guardReach, handedOnUnchecked, isSwitchedOn } from '../guard/reach.js'
 import { beginRefusal, sendRefusal, takeOverError } from '../guard/refusal.js'
 import { openStore, storeRule, type StoreOption } from '../guard/store-option.js'
 import { malformed, toEnvelopeError } from './errors.js'
@@ -68,7 +68,11 @@ async function register (fastify: FastifyInstance, options: EnvelopeOptions): Pr
 
   // After the schema, so that a schema error leaves the nonce unused.
   fastify.addHook('preHandler', (request, reply, done) => {
-    const checked = visits.get(request)?.checked
+    const visit = visits.get(request)
+    if (visit === undefined && request.is404 && request.routeOptions.config.envelope) {
+      return refuse(handedOnUnchecked('envelope'), request, reply)
+    }
+    const checked = visit?.checked
     if (checked === undefined) return done()
     verifier.consume(checked).then(fields => {
       visits.set(request, { fields })

@@ -7,8 +7,15 @@ export type Refuse = (error: unknown, request: FastifyRequest, reply: FastifyRep
 /** For each server and protocol, the scopes that the plugin is registered in. */
 const registrations = new WeakMap<object, Partial<Record<Protocol, FastifyInstance[]>>>()
 
-export function routeName ({ method, url }: { method: string | string[], url?: string }): string {
-  return `${String(method)} ${url}`
+export function routeName ({ method, url }: { method?: string | string[], url?: string }): string {
+  return method === undefined ? 'the not-found handler' : `${String(method)} ${url}`
+}
+
+/** For a request that `reply.callNotFound()` has brought to a protected not-found handler. */
+export function handedOnUnchecked (protocol: Protocol): SetupError {
+  return new SetupError(`fastify-ash: the not-found handler has config.${protocol}, but this ` +
+    'request came to it unchecked, through reply.callNotFound(). Protect the route that calls ' +
+    'it, or have that route answer 404 itself.')
 }
 
 /** An encapsulated instance inherits from its parent. */

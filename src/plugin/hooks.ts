@@ -7,28 +7,28 @@
 import type { FastifyInstance, FastifyReply, HookHandlerDoneFunction as Done } from 'fastify'
 import { excuse, excuseRedirect } from '../guard/bypass.js'
 import { addLastHook } from '../guard/last-hook.js'
+import { handedOnUnchecked } from '../guard/reach.js'
 import { takeOverError } from '../guard/refusal.js'
-import { isPromise, type MaybePromise } from '../lib/maybe-promise.js'
+import { andThen, isPromise, type MaybePromise } from '../lib/maybe-promise.js'
 import { parseFailure } from './bodies/index.js'
-import type { Contexts } from './contexts/index.js'
 import { Refusals } from './refusals/index.js'
 import { refuse } from './refusals/refuse.js'
 import { admit, refusePreflight } from './request/admit.js'
+import { moveCommitLast } from './request/commit-last.js'
 import { commit } from './request/commit.js'
 import { noticeWith } from './request/notice.js'
 import { settle, settleUnvisited } from './request/settle.js'
 import { verify } from './request/verify.js'
-import { VISIT, Visit, type VisitedRequest as Request } from './request/visit.js'
-import type { Routes } from './routes/index.js'
+import { VISIT, Visit, type Services, type VisitedRequest as Request } from './request/visit.js'
+import type { GuardedRoute } from './routes/index.js'
 import { OwnHooks } from './routes/own-hooks.js'
-import type { Settings } from './settings.js'
 
-export function addHooks (fastify: FastifyInstance, settings: Settings, routes: Routes, contexts: Contexts): void {
+export function addHooks (fastify: FastifyInstance, services: Services): void {
+  const { settings, routes } = services
   const refusals = new Refusals(settings, routes)
   const notice = noticeWith(settings, routes)
-  const hooks = new OwnHooks(fastify, ({ [VISIT]: visit }: Request, _reply: FastifyReply, done: Done) => {
-    if ((visit as Visit).ending?.mayStart() !== false) done()
-  })
+  const hooks = new OwnHooks(fastify)
+  const prepareLastCommit = settings.subject && moveCommitLast(fastify, routes, commitNow)
   fastify.decorateRequest(VISIT, null)
   fastify.decorateRequest('ash', { getter (this: Request) { return this[VISIT] ? this[VISIT].verified : null } })
 
@@ -48,7 +48,8 @@ export function addHooks (fastify: FastifyInstance, settings: Settings, routes: 
     try {
       const route = routes.of(request)
       hooks.trim(request, route)
-      request[VISIT] = route !== undefined && new Visit(request, reply, route, settings, routes, contexts)
+      if (route !== undefined) prepareLastCommit?.(request, route)
+      request[VISIT] = route !== undefined && new Visit(request, reply, route, services)
     } catch (error) {
       return refuse(settings, error, request, reply)
     }
@@ -61,28 +62,44 @@ export function addHooks (fastify: FastifyInstance, settings: Settings, routes: 
     else done()
   })
 
-  // The subject may come from the route's own preHandler hooks, and their 401 must not use the context up.
-  const commitsLast = addLastHook(fastify, 'preHandler', route => settings.subject !== undefined && routes.protects(route), (request, _reply, done) => commitNow(request, done))
-  hooks.add('preHandler', (request: Request, _reply, done) => {
+  hooks.add('preHandler', (request: Request, reply, done) => {
     const visit = request[VISIT]
-    if (visit && !(visit.route.commitsLast ??= commitsLast(request.routeOptions))) commitNow(request, done)
+    if (request.is404 && refuseHandedOn(request, reply, done)) return
+    if (visit && !visit.commitsLast) commitNow(request, reply, done)
     else done()
   })
 
-  function commitNow ({ [VISIT]: visit }: Request, done: Done): void {
-    if (visit && visit.stage === 'verified') run(commit, visit, done)
+  function commitNow ({ [VISIT]: visit }: Request, _reply: FastifyReply, done: Done): void {
+    if (visit && visit.stage === 'verified') run(commitAndReport, visit, done)
     else if (visit && visit.stage === 'preflight') run(refusePreflight, visit, done)
     else done()
+  }
+
+  function commitAndReport (visit: Visit): MaybePromise<void> {
+    return andThen(commit(visit), () => refusals.reportWaived(visit))
+  }
+
+  /** `reply.callNotFound()` reaches a not-found handler past every earlier hook. Says whether it took the request over. */
+  function refuseHandedOn (request: Request, reply: FastifyReply, done: Done): boolean {
+    const visit = request[VISIT]
+    if (visit && visit.verified !== null) return false
+    let route: GuardedRoute | undefined
+    try {
+      route = routes.of(request)
+    } catch (error) {
+      refuse(settings, error, request, reply)
+      return true
+    }
+    if (route === undefined || (visit && visit.route === route)) return false
+    refusals.fail(handedOnUnchecked('ash'), new Visit(request, reply, route, services), done)
+    return true
   }
 
   hooks.add('onSend', (request: Request, reply, payload, done) => {
     const visit = request[VISIT]
     if (visit !== false) excuseRedirect(request, reply)
     if (visit === null) settleUnvisited(reply)
-    if (!visit) return done()
-    const settled = settle(visit, payload)
-    // A second send may be waiting behind the first.
-    if (isPromise(settled)) void settled.then(() => reply.sent || done())
+    if (visit) settle(visit, payload, done)
     else done()
   })
 

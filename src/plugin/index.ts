@@ -7,6 +7,7 @@ import { addHooks } from './hooks.js'
 import { Books } from './books/index.js'
 import { Contexts } from './contexts/index.js'
 import { Issuer } from './contexts/issuer.js'
+import { Running } from './endings/running.js'
 import { toAshError } from './refusals/errors.js'
 import { refuse } from './refusals/refuse.js'
 import { Routes } from './routes/index.js'
@@ -30,7 +31,7 @@ async function register (fastify: FastifyInstance, options: AshOptions): Promise
   const contexts = new Contexts(settings, books)
   const issuer = new Issuer(fastify, settings, routes)
 
-  addHooks(fastify, settings, routes, contexts)
+  addHooks(fastify, { settings, routes, contexts, running: new Running(fastify) })
   const contextPath = settings.contextRoute === false ? undefined : addContextRoute(fastify, settings, settings.contextRoute, answerWith({ settings, routes, issuer, books, contexts }))
 
   fastify.decorate<AshInstance>('ash', {

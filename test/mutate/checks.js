@@ -23,7 +23,7 @@ export const CHECKS = {
   'hashback/server/tokens.js': [['unixSeconds() >= Number(expiresAt) || ', ''], [' || !hosts.includes(host)', ''], [' || !isCaller(caller)', '']],
   'plugin/bodies/hold.js': [["raw.off('data', reader);", ';'], ['Math.min(routeOptions.bodyLimit, MAX_PAYLOAD_SIZE)', 'MAX_PAYLOAD_SIZE']],
   'plugin/bodies/json.js': [['checkCharset(request, !NOT_ASCII.test(text));', ''], ['parseJson(text) === body', 'false']],
-  'plugin/bodies/respell.js': [['value === 0 ? zero ?? value : value', 'value']],
+  'plugin/bodies/respell.js': [['isSigned && Object.is(value, -0)', 'false']],
   'plugin/books/claims.js': [['!hasBit(next, bit) && ', '']],
   'plugin/books/index.js': [['target.fingerprint === this.page.fingerprint', 'true'], ['if (this.isConfirmed)', 'if (true)']],
   'plugin/books/record.js': [['String(number >>> 0) !== digits', 'false'], ['!(number < BOOK_SIZE)', 'false']],

@@ -7,6 +7,9 @@ export const JSON_TYPE = { 'content-type': 'application/json' }
 export const FORM_TYPE = { 'content-type': 'application/x-www-form-urlencoded' }
 export const guarded = (config = true, options = {}) => ({ config: { ash: config }, ...options })
 
+/** Functions that see each new app, so that a suite can be run again beside another plugin. */
+export const onEachApp = []
+
 /** A Fastify app that closes with the test. `app.logs` has its log lines, and `app.echo` counts its runs in `app.runs`. */
 export function bare (t, options = {}, make = Fastify) {
   const logs = []
@@ -19,6 +22,7 @@ export function bare (t, options = {}, make = Fastify) {
     return seen
   }
   t.teardown(() => app.close())
+  for (const setUp of onEachApp) setUp(app)
   return app
 }
 

@@ -3,7 +3,7 @@ import fp from 'fastify-plugin'
 import { unixSeconds } from '../../core/timestamp.js'
 import { watchBypasses } from '../../guard/bypass.js'
 import { publishAccepted } from '../../guard/events.js'
-import { checkSwitches, guardReach, isSwitchedOn } from '../../guard/reach.js'
+import { checkSwitches, guardReach, handedOnUnchecked, isSwitchedOn } from '../../guard/reach.js'
 import { readCredentials, refuse } from './credentials.js'
 import { exchange } from './exchange.js'
 import { readSettings, type HashbackOptions, type Settings } from './settings.js'
@@ -58,6 +58,12 @@ async function register (fastify: FastifyInstance, options: HashbackOptions): Pr
       publishAccepted('hashback', request)
       done()
     }, deny)
+  })
+
+  fastify.addHook('preHandler', (request, reply, done) => {
+    const isUnchecked = request.is404 && request.routeOptions.config.hashback && !identities.has(request)
+    if (isUnchecked) refuse(settings, handedOnUnchecked('hashback'), request, reply)
+    else done()
   })
 
   if (settings.tokenRoute !== undefined) addTokenRoute(fastify, settings, settings.tokenRoute)

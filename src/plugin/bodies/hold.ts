@@ -5,10 +5,12 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { FastifyRequest } from 'fastify'
 import { MAX_PAYLOAD_SIZE } from '../../core/constants.js'
 import { notCanonical } from '../../core/errors.js'
+import { hasAnswered } from '../../guard/bypass.js'
 import { Chunks } from '../../guard/chunks.js'
 import { extensionError } from '../refusals/errors.js'
 import type { Visit } from '../request/visit.js'
 import { uncheckable } from './errors.js'
+import { outliveConnection } from './outlive.js'
 
 export interface Held {
   bytes: Buffer
@@ -47,9 +49,17 @@ export async function holdUpTo (visit: Visit, limit: number): Promise<{ bytes: B
     visit.isCutShort = false
     release()
   }
-  // Node discards a body that nothing has read, but counts this one as read.
-  visit.reply.raw.once('close', () => !visit.isCutShort && raw.readableFlowing === null && raw.resume())
-  return { bytes: Number(headers['content-length']) > limit ? undefined : await readAndPutBack(raw, limit), release }
+  let bytes: Buffer | undefined = undefined
+  visit.reply.raw.once('close', () => {
+    // The client has gone before its answer, and the handler has yet to read what it sent.
+    if (bytes !== undefined && !hasAnswered(visit.reply)) return
+    // Node discards a body that nothing has read, but counts this one as read.
+    if (!visit.isCutShort && raw.readableFlowing === null) raw.resume()
+  })
+  if (Number(headers['content-length']) > limit) return { bytes, release }
+  outliveConnection(raw)
+  bytes = await readAndPutBack(raw, limit)
+  return { bytes, release }
 }
 
 /** Puts other bytes in place of those that were held, unless someone has begun to read them. */

@@ -3,7 +3,7 @@ import { hashProof } from '../../core/proof/digest.js'
 import { randomHex } from '../../core/random.js'
 import { andThen, attempt, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
 import { toStoreError } from '../../store/errors.js'
-import type { End } from '../request/ending.js'
+import type { Act } from '../endings/ending.js'
 import type { Visit } from '../request/visit.js'
 import type { AshChain } from '../types.js'
 import { broken } from './links.js'
@@ -12,7 +12,7 @@ import { linkKey, ownerKey, writeClaim, writeLink, writeOwner } from './record.j
 /** What a committed request holds until its answer ends. */
 export interface Step {
   chain: AshChain | null
-  end: (end: End) => MaybePromise<unknown>
+  end: Act
 }
 
 /** Claims the previous step's link, if there is one. */
@@ -29,7 +29,7 @@ export function beginStep (visit: Visit): MaybePromise<Step | undefined> {
   })
 }
 
-/** Tells the client that an answer below 400 has not moved its flow on, unless it is a replay, which names its link. */
+/** Tells the client that an answer below 400 has neither moved its flow on nor ended its call, unless it is a replay, which names its link. */
 export function keepPlace (reply: FastifyReply): void {
   if (reply.statusCode < 400 && !reply.hasHeader('x-ash-link')) reply.header('x-ash-link', 'unchanged')
 }

@@ -1,7 +1,6 @@
 // Keeping a handler's answer, and giving it again.
 import type { FastifyReply } from 'fastify'
 import { MAX_KEPT_BYTES } from '../../core/wire.js'
-import { watchSend } from '../../guard/refusal.js'
 import { decompress } from '../decompress.js'
 import type { KeptAnswer } from './record.js'
 
@@ -20,36 +19,32 @@ export class Keeper implements StandIn {
   /** Unset if there is none that can be kept. */
   answer: KeptAnswer | undefined
   private readonly reply: FastifyReply
-  /** The headers that hooks had set, from the handler's start until its answer. */
-  private before: KeptAnswer['headers'] | undefined
+  /** The headers that hooks had set when the handler started. */
+  private before: KeptAnswer['headers'] = {}
+  private awaitsAnswer = false
 
   constructor (reply: FastifyReply) {
     this.reply = reply
   }
 
   handle (handler: () => unknown): unknown {
-    const { reply } = this
-    this.before = headersOf(reply)
-    let hasAnswered = false
-    watchSend(reply, () => { hasAnswered = true })
-
-    const result = handler()
-    if (!(result instanceof Promise)) return result
-    return result.then((payload: unknown) => {
-      // Fastify sends no empty answer to a client that has gone, and that is the very client that will ask again.
-      if (payload === undefined && !hasAnswered && !reply.sent && hasLostClient(reply)) reply.send()
-      return payload
-    })
+    this.before = headersOf(this.reply)
+    this.awaitsAnswer = true
+    return handler()
   }
 
   beforeHooks (payload: unknown): unknown {
-    const { reply, before } = this
-    this.before = undefined
-    if (before !== undefined) {
-      const own = Object.entries(headersOf(reply)).filter(([name, value]) => !NEVER_KEPT.test(name) && String(value) !== String(before[name]))
-      this.answer = toKept(reply.statusCode, Object.fromEntries(own), payload)
-    }
+    if (this.awaitsAnswer) this.keep(this.reply, payload)
     return payload
+  }
+
+  /** `reply` has the answer's status and headers, and `payload` is its serialized body. */
+  keep (reply: FastifyReply, payload: unknown): void {
+    this.awaitsAnswer = false
+    const own = Object.entries(headersOf(reply)).filter(([name, value]) => {
+      return !NEVER_KEPT.test(name) && String(value) !== String(this.before[name])
+    })
+    this.answer = toKept(reply.statusCode, Object.fromEntries(own), payload)
   }
 }
 
@@ -76,10 +71,6 @@ export class Replay implements StandIn {
   beforeHooks (payload: unknown): unknown {
     return this.answer.isText && payload === this.body ? this.body?.toString() : payload
   }
-}
-
-function hasLostClient ({ request: { raw } }: FastifyReply): boolean {
-  return raw.aborted || raw.socket.destroyed
 }
 
 function headersOf (reply: FastifyReply): KeptAnswer['headers'] {

@@ -18,6 +18,8 @@ export class Claim {
   private readonly record: CallRecord
   private readonly running: string
   private readonly period: number
+  /** What this request may have left in its entries, newest first. A late end follows a doubt. */
+  private readonly written: string[]
   /** The entries that may hold this request's mark, each with its lifetime. */
   private readonly entries = new Map<string, number>()
 
@@ -28,6 +30,7 @@ export class Claim {
     this.ttlMs = ttlMs
     this.record = { state: 'running', until: now + ttlMs, ...call }
     this.running = writeCall(this.record)
+    this.written = [this.running]
     this.period = Math.floor(now / ttlMs)
   }
 
@@ -44,17 +47,29 @@ export class Claim {
 
   async free (): Promise<void> {
     // The renewal goes first, so that whoever finds the key free finds all of it so.
-    for (const key of [...this.entries.keys()].reverse()) await giveUp(this.store, key, this.running)
+    for (const key of [...this.entries.keys()].reverse()) {
+      for (const value of this.written) await giveUp(this.store, key, value)
+    }
   }
 
   async close (outcome: Partial<CallRecord>): Promise<void> {
     const { store } = this
     const value = writeCall({ ...this.record, ...outcome })
+    const earlier = this.written.filter(each => each !== value)
+    // Noted before it is written, since a write may land though it throws.
+    if (!this.written.includes(value)) this.written.unshift(value)
     for (const [key, ttlMs] of this.entries) {
-      if (await store.swap(key, this.running, value) === true) continue
+      if (await this.swapAny(key, earlier, value)) continue
       // It has expired, or been lost, while the handler ran. The second swap tells the memory store that it will not grow.
       if (await store.add(key, value, ttlMs) === true) await store.swap(key, value, value)
     }
+  }
+
+  private async swapAny (key: string, expected: string[], next: string): Promise<boolean> {
+    for (const value of expected) {
+      if (await this.store.swap(key, value, next) === true) return true
+    }
+    return false
   }
 
   /** Puts this request's mark on an entry, or gives the call whose mark is there. */

@@ -7,14 +7,14 @@ import { toStoreError } from '../../store/errors.js'
 import { alreadyUsed } from '../contexts/context.js'
 import { fingerprint } from '../fingerprint.js'
 import { checkLink, findLink } from '../flows/links.js'
-import { beginStep, type Step } from '../flows/step.js'
+import { beginStep, keepPlace, type Step } from '../flows/step.js'
 import { extensionError } from '../refusals/errors.js'
 import { refuse } from '../refusals/refuse.js'
+import { unlessWaived } from '../refusals/waive.js'
 import type { Visit } from '../request/visit.js'
 import { Keeper, Replay, type StandIn } from './answer.js'
 import { Claim } from './claim.js'
 import { callKey, type CallRecord } from './record.js'
-import { allowStandIns } from './stand-in.js'
 
 type Call = Pick<CallRecord, 'request' | 'after' | 'link' | 'mark'>
 
@@ -27,7 +27,6 @@ type Call = Pick<CallRecord, 'request' | 'after' | 'link' | 'mark'>
  */
 export async function beginCall (visit: Visit, key: string, spend: (visit: Visit) => MaybePromise<void>): Promise<Step | undefined> {
   const { request, headers, settings } = visit
-  allowStandIns(request)
   const call: Call = { request: fingerprint(`${visit.keyed!.asked}|${visit.bodyHash}`), after: headers.chainHash, link: hashProof(headers.proof), mark: randomHex(8) }
   const claim = new Claim(settings.store, callKey(visit.context!.subject, key), settings.idempotencyTtlSeconds * 1000, call)
 
@@ -36,8 +35,7 @@ export async function beginCall (visit: Visit, key: string, spend: (visit: Visit
     earlier = await claim.take()
     if (earlier === undefined) {
       await spend(visit)
-      await checkLinkNow(visit)
-      return watchCall(visit, claim, await beginStep(visit))
+      return watchCall(visit, claim, await beginStepOfCall(visit))
     }
   } catch (error) {
     // The handler will not run, and the claim may have landed even if its reply was lost.
@@ -49,6 +47,16 @@ export async function beginCall (visit: Visit, key: string, spend: (visit: Visit
   await spend(visit)
   visit.standIn = await repeat(visit, call, earlier)
   return undefined
+}
+
+/** Gives `undefined` outside a flow, and for a call that is let off a failed check. */
+async function beginStepOfCall (visit: Visit): Promise<Step | undefined> {
+  let step: Step | undefined
+  await unlessWaived(visit, async () => {
+    await checkLinkNow(visit)
+    step = await beginStep(visit)
+  })
+  return step
 }
 
 async function checkLinkNow (visit: Visit): Promise<void> {
@@ -65,11 +73,14 @@ function watchCall (visit: Visit, claim: Claim, step: Step | undefined): Step {
   return {
     chain: step?.chain ?? null,
     async end (end) {
-      const { outcome, status } = end
-      if (outcome !== 'success') reply.header('x-ash-outcome', outcome === 'failure' ? 'failed' : 'unknown')
+      const { outcome, status, answer: late } = end
+      if (late !== undefined) keeper.keep(late.reply, late.payload)
+      const { answer } = keeper
+      if (visit.waived !== undefined) keepPlace(reply)
       await step?.end(end)
       if (outcome === 'failure') return insist(request, 'freed', () => claim.free())
-      return insist(request, 'settled', () => claim.close(outcome === 'doubt' ? { state: 'unknown' } : { state: 'done', status, step: number, answer: keeper.answer }))
+      if (outcome === 'doubt') return insist(request, 'settled', () => claim.close({ state: 'unknown' }))
+      return insist(request, 'settled', () => claim.close({ state: 'done', status, step: number, answer }))
     }
   }
 }
@@ -80,7 +91,7 @@ async function repeat (visit: Visit, call: Call, earlier: CallRecord): Promise<S
   const { state, status, step, link, answer } = earlier
   // A client that has had the answer stands on the link that the call made.
   if (call.request !== earlier.request || (call.after !== earlier.after && call.after !== link)) {
-    await checkLinkNow(visit)
+    await unlessWaived(visit, checkLinkNow)
     throw extensionError('ASH_IDEMPOTENCY_KEY_REUSED', 'This Idempotency-Key has been used for another method, target or signed content. If this repeats a call, look up how that ended; if not, give it a key of its own.')
   }
   if (state !== 'done') {

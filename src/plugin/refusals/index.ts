@@ -40,6 +40,15 @@ export class Refusals {
     }))
   }
 
+  /** Reports the check that a committed call was let off, if its handler is to run. */
+  reportWaived (visit: Visit): void {
+    const { waived, request, reply } = visit
+    if (waived === undefined || visit.verified !== null) return
+    visit.stage = 'failed'
+    this.reporter.report(waived, request, reply)
+    advise(reply, this.adviceFor(waived, visit))
+  }
+
   private adviceFor (error: AshError, { route }: Visit): Advice | undefined {
     const reason = error instanceof ReasonedError ? { reason: error.reason } : undefined
     return HINTED_CODES.includes(error.code) ? { ...reason, ...this.routes.adviceFor(route) } : reason

@@ -10,10 +10,17 @@ import { setHeader } from './advice.js'
 
 const LOG_INTERVAL_MS = 10_000
 
-export function isEnforced (request: FastifyRequest, { enforce, idempotent }: Policy): MaybePromise<boolean> {
-  const { headers } = request
-  // Its client will send it again, and only the checks keep that from running the handler twice.
-  if (idempotent && headers['x-ash-proof'] !== undefined && headers[KEY_HEADER] !== undefined) return true
+export function isEnforced (request: FastifyRequest, policy: Policy): MaybePromise<boolean> {
+  // The client will send a call with a key again, and only the checks keep that from running twice.
+  return isKeyedCall(request, policy) || asksToEnforce(request, policy.enforce)
+}
+
+export function isKeyedCall ({ headers }: FastifyRequest, { idempotent }: Policy): boolean {
+  return idempotent && headers['x-ash-proof'] !== undefined && headers[KEY_HEADER] !== undefined
+}
+
+/** What the `enforce` option says of a request. */
+export function asksToEnforce (request: FastifyRequest, enforce: Policy['enforce']): MaybePromise<boolean> {
   if (typeof enforce === 'boolean') return enforce
   return attempt(() => andThen(enforce(request), answer => answer !== false), error => {
     request.log.error({ cause: describeCause(error) }, 'fastify-ash: the enforce function threw, so the request is refused.')

@@ -10,6 +10,7 @@ import { readSentTarget, type SentTarget } from '../contexts/target.js'
 import { admitLink } from '../flows/links.js'
 import { noteKey } from '../idempotency/key.js'
 import { ReasonedError } from '../refusals/errors.js'
+import { unlessWaived } from '../refusals/waive.js'
 import { digestSignedHeaders, readHeaders } from './headers.js'
 import { verifyBytes, verifyUpload } from './verify.js'
 import type { Visit } from './visit.js'
@@ -24,7 +25,12 @@ export function admit (visit: Visit): MaybePromise<void> {
   }
   visit.headers = readHeaders(request.headers)
   const target = targetOf(visit)
-  if (settings.strict) checkStrict(request)
+  if (!settings.strict) return admitTarget(visit, target)
+  return andThen(unlessWaived(visit, checkStrict), () => admitTarget(visit, target))
+}
+
+function admitTarget (visit: Visit, target: SentTarget): MaybePromise<void> {
+  const { request, route } = visit
   visit.isUpload = checkContentType(request, route.policy)
 
   // The context comes before the timestamp: a client signs again after "stale", and must not if it is "used".
@@ -32,7 +38,7 @@ export function admit (visit: Visit): MaybePromise<void> {
     checkContext(visit, context, target)
     visit.headersHash = digestSignedHeaders(request, route.policy.hints, visit.isUpload)
     if (route.policy.idempotent) noteKey(visit, target)
-    return andThen(admitLink(visit), () => {
+    return andThen(unlessWaived(visit, admitLink), () => {
       if (visit.isUpload) return verifyUpload(visit)
       visit.tap = new BodyTap(request.raw)
       visit.stage = 'admitted'
@@ -75,7 +81,7 @@ function targetOf ({ request: { method, originalUrl }, route, settings }: Visit)
   return route.lastTarget
 }
 
-function checkStrict (request: FastifyRequest): void {
+function checkStrict ({ request }: Visit): void {
   if (request.headers['x-ash-nonce'] !== undefined) {
     throw new AshError('ASH_MODE_VIOLATION', 'x-ash-nonce must not be sent: the nonce is the signing key.')
   }

@@ -1,14 +1,15 @@
 import { AshError } from '../../core/errors.js'
 import { publishAccepted } from '../../guard/events.js'
-import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
+import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import { alreadyUsed, checkExpiry, notFound } from '../contexts/context.js'
+import { Ending } from '../endings/ending.js'
 import { checkLink } from '../flows/links.js'
 import { beginStep, type Step } from '../flows/step.js'
 import { beginCall } from '../idempotency/index.js'
 import { readKey } from '../idempotency/key.js'
 import { advise, setHeader } from '../refusals/advice.js'
 import { checkSubject, ORDER_ADVICE, subjectFingerprint, subjectOf } from '../subject.js'
-import { Ending } from './ending.js'
+import { interceptHandler } from './intercept.js'
 import { checkStillAbsent } from './verify.js'
 import type { Visit } from './visit.js'
 
@@ -22,12 +23,34 @@ export function commit (visit: Visit): MaybePromise<void> {
     const sentBy = subjectFingerprint(subject)
     checkSubject(visit.context!.subject, sentBy)
     // The route's own hooks have yet to run, and could still sign someone in.
-    if (settings.subject !== undefined && subject === undefined && !route.commitsLast) {
+    if (settings.subject !== undefined && subject === undefined && !visit.commitsLast) {
       throw new AshError('ASH_INTERNAL_ERROR', `The request has no subject yet. ${ORDER_ADVICE}`)
     }
-    if (key !== undefined) return beginCall(visit, key, spend).then(step => accept(visit, subject, key, step))
-    return andThen(checkLink(visit), () => andThen(spend(visit), () => andThen(beginStep(visit), step => accept(visit, subject, key, step))))
+    const isPlain = key === undefined && route.policy.chain === undefined
+    const claimed = isPlain ? spend(visit) : beginWatched(visit, key)
+    return andThen(claimed, step => accept(visit, subject, key, step ?? undefined))
   })
+}
+
+/** Begins a call or a step, and watches how it ends. A repeat that gets a kept answer gives nothing. */
+function beginWatched (visit: Visit, key: string | undefined): MaybePromise<Step | undefined> {
+  interceptHandler(visit.request)
+  const leave = visit.running.enter()
+  const begun = attempt(() => claim(visit, key), error => {
+    leave()
+    throw error
+  })
+  return andThen(begun, step => {
+    if (step === undefined) leave()
+    else visit.ending = new Ending(visit.reply, visit.hasErred, step.end, leave)
+    return step
+  })
+}
+
+function claim (visit: Visit, key: string | undefined): MaybePromise<Step | undefined> {
+  if (key !== undefined) return beginCall(visit, key, spend)
+  const spent = andThen(checkLink(visit), () => spend(visit))
+  return andThen(spent, () => beginStep(visit))
 }
 
 function spend ({ context, contexts, headers }: Visit): MaybePromise<void> {
@@ -42,15 +65,16 @@ function spend ({ context, contexts, headers }: Visit): MaybePromise<void> {
 function accept (visit: Visit, subject: string | undefined, key: string | undefined, step: Step | undefined): void {
   const { request, reply, route, headers } = visit
   visit.stage = 'committed'
+  // A shared cache would hand the answer to the next, unsigned request.
+  if ((request.method === 'GET' || request.method === 'HEAD') && !reply.hasHeader('cache-control')) setHeader(reply, 'cache-control', 'private, no-cache')
+  // A call that runs in spite of a failed check is reported instead.
+  if (visit.waived !== undefined && step !== undefined) return
+
   visit.verified = {
     contextId: headers.contextId, binding: visit.binding, timestamp: Number(headers.timestamp), scope: route.policy.scope, subject, chain: step?.chain ?? null
   }
   if (key !== undefined) visit.verified.idempotencyKey = key
-  // Its client may not know that it can send one.
+  // Tell clients that send no key that this route takes one.
   else if (route.policy.idempotent) advise(reply, visit.routes.adviceFor(route))
-  if (step !== undefined) visit.ending = new Ending(reply, visit.hasErred, route.tellsStart, step.end)
-
-  // A shared cache would hand the answer to the next, unsigned request.
-  if ((request.method === 'GET' || request.method === 'HEAD') && !reply.hasHeader('cache-control')) setHeader(reply, 'cache-control', 'private, no-cache')
   publishAccepted('ash', request)
 }

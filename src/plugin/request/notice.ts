@@ -13,7 +13,9 @@ export function noticeWith (settings: Settings, routes: Routes): (request: Visit
   function wasToProtect (request: VisitedRequest): boolean {
     // A CORS hook may answer any OPTIONS, not only a preflight.
     if (request.method === 'OPTIONS' && request.routeOptions.config.ash === undefined) return false
-    if (request.is404) return settings.global && request.method !== 'GET' && request.method !== 'HEAD'
+    if (request.is404 && !request.routeOptions.config.ash) {
+      return settings.global && request.method !== 'GET' && request.method !== 'HEAD'
+    }
     return request[VISIT] !== false && routes.protects(request.routeOptions)
   }
 

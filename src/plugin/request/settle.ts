@@ -1,18 +1,35 @@
 import type { IncomingMessage } from 'node:http'
 import type { FastifyReply } from 'fastify'
-import type { MaybePromise } from '../../lib/maybe-promise.js'
+import { isPromise } from '../../lib/maybe-promise.js'
 import { closeAfterAnswer } from '../bodies/hold.js'
+import { holdAnswer } from '../endings/hold-answer.js'
+import { labelAnswer, type Outcome, type OutcomeLabel } from '../endings/outcome.js'
 import { keepPlace } from '../flows/step.js'
 import { exposeHeaders } from '../refusals/advice.js'
 import type { Visit } from './visit.js'
 
-/** Acts on an answer before it leaves. It never fails. */
-export function settle (visit: Visit, payload: unknown): MaybePromise<void> {
-  exposeHeaders(visit.reply)
+/** Acts on an answer, and calls `send` when it may leave. It never fails. */
+export function settle (visit: Visit, payload: unknown, send: (error: null, payload: unknown) => void): void {
+  const { reply, ending, route: { policy } } = visit
+  exposeHeaders(reply)
   if (visit.isCutShort) closeAfterAnswer(visit)
   if (visit.stage === 'failed') closeIfUpgrade(visit)
-  if (visit.ending !== undefined) return visit.ending.settle(payload)
-  if (visit.route.policy.chain !== undefined) keepPlace(visit.reply)
+  if (ending === undefined) {
+    const isUncheckedCall = policy.idempotent && visit.verified === null
+    if (policy.chain !== undefined || isUncheckedCall) keepPlace(reply)
+    return send(null, payload)
+  }
+
+  const recorded = ending.settle(payload)
+  const labelled = labelAnswer(reply, payload, labelOf(ending.outcome, visit))
+  if (isPromise(recorded)) holdAnswer(reply, recorded, () => send(null, labelled))
+  else send(null, labelled)
+}
+
+/** `failed` says that a key is free, so a step that has no key does not get it. */
+function labelOf (outcome: Outcome | undefined, { keyed }: Visit): OutcomeLabel {
+  if (outcome === 'doubt') return 'unknown'
+  return outcome === 'failure' && keyed !== undefined ? 'failed' : undefined
 }
 
 /** A hook before ours has answered, and a client would take its redirect for a step. */

@@ -14,10 +14,6 @@ import { compilePolicy, isProtected, type Policy, type Route } from './policy.js
 export interface GuardedRoute {
   url: string
   policy: Policy
-  /** Whether the commit waits for the route's own `preHandler` hooks; known from the first request on. */
-  commitsLast: boolean | undefined
-  /** Whether a hook of ours tells that the app's have let a request through to the handler. */
-  tellsStart: boolean
   /** Whether answering CORS preflights is all that the route can be for. */
   answersPreflight: boolean
   /** Whether tRPC's adapter has declared it. */
@@ -31,6 +27,8 @@ export interface GuardedRoute {
 
 interface Declared { options: RouteOptions, url: string, instance: FastifyInstance }
 
+/** Stands for the pattern of a not-found handler, which has none. */
+const NOT_FOUND_URL = '*'
 const DECLARED_URL = Symbol('fastify-ash.url')
 
 /** The policies of the routes that `onRoute` saw, `null` where unprotected, for other `onRoute` users such as swagger. */
@@ -74,7 +72,9 @@ export class Routes {
   /** The request's route if it is protected. Throws if its config is bad. */
   of (request: FastifyRequest): GuardedRoute | undefined {
     const options = request.routeOptions
-    if (!this.protects(options) || options.url === undefined) return undefined
+    if (!this.protects(options)) return undefined
+    // `global` leaves a not-found handler open, but its own config can protect it.
+    if (options.url === undefined && options.config.ash === undefined) return undefined
     return this.guarded.get(options.config) ?? this.guard(options, request.server)
   }
 
@@ -83,7 +83,7 @@ export class Routes {
   }
 
   private guard (options: FastifyRequest['routeOptions'], instance: FastifyInstance): GuardedRoute {
-    const url = declaredUrl(options, instance)
+    const url = options.url === undefined ? NOT_FOUND_URL : declaredUrl(options, instance)
     // By name: early Fastify 5 hides the config and the schema from a spread.
     const { method, config, schema } = options
     const policy = compilePolicy({ method, url, config, schema }, instance.getSchemas(), this.settings)
@@ -92,8 +92,6 @@ export class Routes {
     const route: GuardedRoute = {
       url,
       policy,
-      commitsLast: undefined,
-      tellsStart: false,
       answersPreflight: String(method) === 'OPTIONS' && config.ash === undefined,
       isTrpc: instance.pluginName.includes('fastifyTRPCPlugin'),
       lastTarget: undefined,

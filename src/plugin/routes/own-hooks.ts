@@ -1,5 +1,5 @@
-// Our hooks go on every route, as `onRoute` misses some. A route's first request takes off those that it has no use for,
-// and on a step or an idempotent route adds one that no hook of the app's comes after.
+// Our hooks go on every route, as `onRoute` misses some. A route's first request takes off those
+// that it has no use for. That only saves time: no check depends on it.
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { GuardedRoute } from './index.js'
 import { routeRecordOf } from './route-record.js'
@@ -18,10 +18,8 @@ const isOurs = (hook: Hook): boolean => hook.name === `bound ${NAME}`
 export class OwnHooks {
   readonly add: FastifyInstance['addHook']
   private readonly seen = new WeakSet<object>()
-  private readonly beforeHandler: Hook
 
-  constructor (fastify: FastifyInstance, beforeHandler: Hook) {
-    this.beforeHandler = beforeHandler
+  constructor (fastify: FastifyInstance) {
     this.add = (phase: string, hook: object) => fastify.addHook(phase as 'onRequest', Object.defineProperty(hook, 'name', { value: NAME }) as () => void)
   }
 
@@ -38,10 +36,6 @@ export class OwnHooks {
       // A new list, as a request may be going through the old one.
       const rest = lists[phase]?.filter(hook => !isOurs(hook))
       if (rest !== undefined) lists[phase] = rest.length === 0 ? null : rest
-    }
-    if (route !== undefined && (route.policy.chain !== undefined || route.policy.idempotent) && !isOurs(lists.preHandler!.at(-1)!)) {
-      lists.preHandler = [...lists.preHandler!, this.beforeHandler]
-      route.tellsStart = true
     }
   }
 }

@@ -1,0 +1,186 @@
+import type { FastifyReply } from 'fastify'
+import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
+import { afterRelease } from './hold-answer.js'
+import { LateAnswer, type LateEnd } from './late-answer.js'
+import {
+  answerDeclaresDoubt, errorDeclaresDoubt, headersDeclareDoubt, statusOf, type Outcome
+} from './outcome.js'
+import { ProxyWatch } from './proxy.js'
+import { watchRawHead } from './raw-head.js'
+
+/** Writes an end to the store, and must not fail. A doubt may be followed by one late end. */
+export type Act = (end: LateEnd) => MaybePromise<unknown>
+
+/** The first thing that was sent. A serializer or a hook may fail after it. */
+interface FirstAnswer {
+  payload: unknown
+  /** `undefined` if the timeout has sent it, and the handler is still running. */
+  succeeded: boolean | undefined
+}
+
+/** Watches how the handler of a call or a step ends. */
+export class Ending {
+  /** Set once the answer has reached our onSend hook, or its head has been written. */
+  outcome: Outcome | undefined
+  private readonly reply: FastifyReply
+  private readonly act: Act
+  private readonly onOver: () => void
+  private readonly proxy: ProxyWatch | undefined
+  private first: FirstAnswer | undefined
+  private recorded: MaybePromise<void> = undefined
+  private hasStarted = false
+  private isDoubtDeclared = false
+  /** Whether the handler waits on its reply, as with `return reply`. */
+  private awaitsReply = false
+  private late: LateAnswer | undefined
+  private lateEnd: LateEnd | undefined
+
+  /** `onOver` is called after the last write. `hasErred` says that a timeout has answered already. */
+  constructor (reply: FastifyReply, hasErred: boolean, act: Act, onOver: () => void) {
+    this.reply = reply
+    this.act = act
+    this.onOver = onOver
+    this.proxy = ProxyWatch.on(reply)
+    this.watchSend()
+    this.watchThen()
+    watchRawHead(reply, (status, headers) => this.endWithHead(status, headers))
+    if (hasErred || reply.sent) void this.end(reply.statusCode)
+  }
+
+  /** Runs the handler, and gives what Fastify is to take for its result. */
+  runHandler (handler: () => unknown): unknown {
+    // Fastify starts the handler after a hook that has answered, if that answer is still on its way.
+    if (this.first !== undefined || this.outcome !== undefined) return undefined
+    this.hasStarted = true
+    const result = handler()
+    if (result === this.reply || !isPromise(result)) return result
+
+    return Promise.resolve(result).then(payload => {
+      this.onReturn(payload)
+      return payload
+    }, (error: unknown) => {
+      this.late?.threw(error)
+      throw error
+    })
+  }
+
+  onError (error: unknown): void {
+    this.isDoubtDeclared ||= errorDeclaresDoubt(error)
+    if (this.first !== undefined && this.first.payload === error && !isTimeout(error)) {
+      this.first.succeeded = false
+    }
+  }
+
+  /** Ends with the answer that has reached our onSend hook. Resolves once that is recorded. */
+  settle (payload: unknown): MaybePromise<void> {
+    this.isDoubtDeclared ||= answerDeclaresDoubt(this.reply, payload)
+    return this.end(statusOf(this.reply, payload))
+  }
+
+  private onReturn (payload: unknown): void {
+    const { reply, late } = this
+    if (late !== undefined) {
+      // A wait for the reply ends with the timeout's answer, and says nothing of the handler's.
+      if (payload !== undefined || !this.awaitsReply) late.answered(payload)
+    } else if (payload === undefined && this.first === undefined && !reply.sent && hasLostClient(reply)) {
+      // Fastify sends no empty answer to a client that has gone, and that client will ask again.
+      reply.send()
+    }
+  }
+
+  private endWithHead (status: number, headers: unknown): MaybePromise<void> {
+    this.late?.onTimeoutAnswered(status)
+    if (this.outcome !== undefined) return this.recorded
+    this.first ??= { payload: undefined, succeeded: status < 400 }
+    this.isDoubtDeclared ||= headersDeclareDoubt(headers) || answerDeclaresDoubt(this.reply, undefined)
+    return this.end(status)
+  }
+
+  private end (status: number): MaybePromise<void> {
+    if (this.outcome !== undefined) return this.recorded
+    this.outcome = this.judge(status)
+    this.recorded = andThen(this.act({ outcome: this.outcome, status }), () => {})
+    if (this.late === undefined) void andThen(this.recorded, this.onOver)
+    else this.recordLateEnd()
+    return this.recorded
+  }
+
+  /** Success and failure need the first answer and the final status to agree. */
+  private judge (status: number): Outcome {
+    if (this.isDoubtDeclared || this.late !== undefined) return 'doubt'
+    // A hook has answered, as with a redirect to the sign-in page, so the work was never begun.
+    if (!this.hasStarted && this.proxy?.isUsed !== true) return 'failure'
+    const succeeded = status < 400
+    if (this.first?.succeeded !== succeeded) return 'doubt'
+    if (succeeded) return 'success'
+    return this.proxy?.mayHaveActed(status) === true ? 'doubt' : 'failure'
+  }
+
+  /** Waits for both the timeout's answer and the handler's, which may come in either order. */
+  private recordLateEnd (): void {
+    const { lateEnd } = this
+    if (lateEnd === undefined || this.outcome === undefined) return
+    const isDoubt = lateEnd.outcome === 'doubt' ||
+      (lateEnd.outcome === 'failure' && this.proxy?.mayHaveActed(lateEnd.status) === true)
+    const recorded = andThen(this.recorded, () => isDoubt ? undefined : this.act(lateEnd))
+    void andThen(recorded, this.onOver)
+  }
+
+  private watchSend (): void {
+    const { reply } = this
+    const send = reply.send.bind(reply)
+    // Named first, for the reason that the other watchSend gives.
+    const watched = (payload?: unknown): FastifyReply => {
+      if (!isTimeout(payload)) {
+        this.first ??= { payload, succeeded: statusOf(reply, payload) < 400 }
+        return send(payload)
+      }
+      const late = this.followPastTimeout()
+      this.first ??= { payload, succeeded: undefined }
+      return late === undefined ? send(payload) : late.answerTimeout(() => send(payload))
+    }
+    reply.send = watched
+  }
+
+  /** Gives `undefined` if there is no handler to follow, or it is followed already. */
+  private followPastTimeout (): LateAnswer | undefined {
+    if (!this.hasStarted || this.outcome !== undefined || this.late !== undefined) return undefined
+    try {
+      this.late = new LateAnswer(this.reply, end => {
+        this.lateEnd = end
+        this.recordLateEnd()
+      })
+    } catch {
+      // Fastify's reply has changed. The call then stays in doubt.
+      return undefined
+    }
+    // The handler may have answered in time, and been held up by a slow hook.
+    const { first } = this
+    if (first?.succeeded === false) this.late.threw(first.payload)
+    else if (first !== undefined) this.late.answered(first.payload)
+    return this.late
+  }
+
+  private watchThen (): void {
+    const { reply } = this
+    const then = reply.then.bind(reply)
+    const watched: FastifyReply['then'] = (fulfilled, rejected) => {
+      this.awaitsReply = true
+      // Older Fastify ends the wait of `return reply` when the client leaves. That would pass for
+      // an empty answer from a handler that is still at work.
+      const fulfilledIfAnswered = (): void => {
+        if (this.first !== undefined || reply.sent) fulfilled()
+      }
+      afterRelease(reply, () => then(fulfilledIfAnswered, rejected))
+    }
+    reply.then = watched
+  }
+}
+
+function isTimeout (payload: unknown): boolean {
+  return payload instanceof Error && (payload as { code?: unknown }).code === 'FST_ERR_HANDLER_TIMEOUT'
+}
+
+function hasLostClient ({ request: { raw } }: FastifyReply): boolean {
+  return raw.aborted || raw.socket.destroyed
+}

@@ -1,0 +1,119 @@
+// Once `handlerTimeout` has answered for a handler, Fastify throws that handler's own answer away.
+// This follows the handler to its end, so that the call does not stay in doubt.
+import { AsyncLocalStorage } from 'node:async_hooks'
+import type { FastifyReply } from 'fastify'
+import { answerDeclaresDoubt, errorDeclaresDoubt, statusOf, type End } from './outcome.js'
+import { makeSpareReply } from './spare-reply.js'
+
+export interface LateEnd extends End {
+  /** Set after a success: a reply with the answer's headers, and its serialized payload. */
+  answer?: { reply: FastifyReply, payload: unknown }
+}
+
+type Method = (...args: unknown[]) => unknown
+
+const SETTERS = ['code', 'status', 'header', 'removeHeader', 'type', 'serializer'] as const
+const DOUBT: LateEnd = { outcome: 'doubt', status: 503 }
+
+export class LateAnswer {
+  private readonly reply: FastifyReply
+  /** Gets all that the handler sets from the timeout on. */
+  private readonly spare: FastifyReply
+  private readonly onEnd: (end: LateEnd) => void
+  /** Tells the calls of the error handler and the hooks from those of the handler. */
+  private readonly inTimeoutAnswer = new AsyncLocalStorage<true>()
+  private timeoutStatus: number | undefined
+  private hasResult = false
+
+  /** `onEnd` is called once at most. */
+  constructor (reply: FastifyReply, onEnd: (end: LateEnd) => void) {
+    this.reply = reply
+    this.onEnd = onEnd
+    this.spare = makeSpareReply(reply, payload => this.serialized(payload))
+
+    for (const name of SETTERS) {
+      this.watch(name, (...args) => (this.spare[name] as Method)(...args))
+    }
+    this.watch('send', payload => this.answered(payload))
+    // With these two, the answer would come from somewhere that cannot be followed.
+    this.watch('hijack', () => this.giveUp())
+    this.watch('callNotFound', () => this.giveUp())
+  }
+
+  /** Runs `send`, which starts the timeout's own answer. */
+  answerTimeout (send: () => FastifyReply): FastifyReply {
+    return this.inTimeoutAnswer.run(true, send)
+  }
+
+  /** Call this when the head of the timeout's answer has been written. */
+  onTimeoutAnswered (status: number): void {
+    this.timeoutStatus ??= status
+    // While it is enabled, it slows every promise of the process down.
+    this.inTimeoutAnswer.disable()
+  }
+
+  /** Takes what the handler has sent or returned. */
+  answered (payload: unknown): void {
+    if (payload instanceof Error) return this.threw(payload)
+    if (!this.takeResult()) return
+    const { spare } = this
+    const status = statusOf(spare, payload)
+    if (answerDeclaresDoubt(spare, payload)) return this.onEnd(DOUBT)
+    if (status >= 400) return this.onEnd(failureOrDoubt(status))
+    try {
+      spare.send(payload)
+    } catch {
+      // The handler's own serializer has thrown.
+      this.onEnd(DOUBT)
+    }
+  }
+
+  threw (error: unknown): void {
+    if (!this.takeResult()) return
+    const { spare } = this
+    if (errorDeclaresDoubt(error) || answerDeclaresDoubt(spare, undefined)) return this.onEnd(DOUBT)
+    const { statusCode, status } = Object(error) as { statusCode?: number, status?: number }
+    this.onEnd(failureOrDoubt(statusCode ?? status ?? spare.statusCode))
+  }
+
+  /** Says whether this is the handler's first result. */
+  private takeResult (): boolean {
+    if (this.hasResult) return false
+    this.hasResult = true
+    // The handler may have set its status on `reply.raw`.
+    const { statusCode } = this.reply
+    if (statusCode !== (this.timeoutStatus ?? statusCode)) this.spare.raw.statusCode = statusCode
+    return true
+  }
+
+  private giveUp (): void {
+    if (this.takeResult()) this.onEnd(DOUBT)
+  }
+
+  private serialized (payload: unknown): void {
+    const { spare } = this
+    const status = statusOf(spare, payload)
+    // From 400, a serializer or a hook has failed after the handler's success.
+    this.onEnd(status < 400 ? { outcome: 'success', status, answer: { reply: spare, payload } } : DOUBT)
+  }
+
+  /** Passes the handler's calls of one method of the real reply on to `listener` too. */
+  private watch (name: keyof FastifyReply, listener: Method): void {
+    const { reply } = this
+    const original = (reply[name] as Method).bind(reply)
+    Reflect.set(reply, name, (...args: unknown[]) => {
+      if (reply.sent) {
+        listener(...args)
+      } else if (this.inTimeoutAnswer.getStore() === undefined) {
+        // The timeout's answer is still being made, so this call may belong to either.
+        this.giveUp()
+      }
+      return original(...args)
+    })
+  }
+}
+
+/** The timeout aborts `request.signal`, so any other error may be that of work cut off halfway. */
+function failureOrDoubt (status: number): LateEnd {
+  return status >= 400 && status < 500 ? { outcome: 'failure', status } : DOUBT
+}

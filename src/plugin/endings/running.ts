@@ -1,0 +1,61 @@
+// Fastify's close() waits for connections, but a handler whose client has gone has none. Its call
+// or step must still reach the store before the store's client is closed.
+import type { FastifyInstance } from 'fastify'
+import { AshError } from '../../core/errors.js'
+
+const CLOSE_LIMIT_SECONDS = 10
+
+/** Avvio's own way to add the hook. Unlike `addHook`, it still works once the server has started. */
+type Closable = FastifyInstance & { onClose: (hook: () => Promise<void>) => void }
+
+/** Counts the calls and steps that are between their commit and their last write to the store. */
+export class Running {
+  private readonly fastify: FastifyInstance
+  private count = 0
+  private closing: Promise<void> | undefined
+  private isClosed = false
+  private onIdle: (() => void) | undefined
+
+  constructor (fastify: FastifyInstance) {
+    this.fastify = fastify
+    // The onClose hook that was added last runs first. Added this late, the wait comes after the
+    // server has closed, and before every other plugin's hook, whatever their order.
+    fastify.addHook('preClose', async () => {
+      (fastify as Closable).onClose(() => this.close())
+    })
+    // Fastify skips the other preClose hooks after one that fails.
+    fastify.addHook('onClose', () => this.close())
+  }
+
+  /** Counts one more, until the function that it gives is called. */
+  enter (): () => void {
+    if (this.isClosed) {
+      throw new AshError('ASH_INTERNAL_ERROR', 'The server is closing; send the request again.')
+    }
+    this.count++
+    return () => {
+      if (--this.count === 0) this.onIdle?.()
+    }
+  }
+
+  private close (): Promise<void> {
+    return this.closing ??= this.waitUntilIdle()
+  }
+
+  private async waitUntilIdle (): Promise<void> {
+    if (this.count > 0) {
+      await new Promise<void>(resolve => {
+        const timer = setTimeout(resolve, CLOSE_LIMIT_SECONDS * 1000)
+        this.onIdle = () => {
+          clearTimeout(timer)
+          resolve()
+        }
+      })
+    }
+    this.isClosed = true
+    if (this.count === 0) return
+    this.fastify.log.error({ running: this.count },
+      `fastify-ash: close() has waited ${CLOSE_LIMIT_SECONDS} seconds for calls and steps that ` +
+      'are still running. Their keys and links may stay held; look up how they ended.')
+  }
+}

@@ -1,7 +1,7 @@
 import { isDigest } from '../core/formats.js'
 import { readCall, targetOf, type AshRequestInit } from './call.js'
 import { Supply } from './contexts/supply.js'
-import type { Place } from './flow.js'
+import { openPlace, savePlace, type Place } from './flow.js'
 import { locate, readOptions, type ClientOptions } from './options.js'
 import { performer } from './perform.js'
 
@@ -52,8 +52,8 @@ export function createClient (options: ClientOptions = {}): AshClient {
 
     chain (saved) {
       if (saved && !isDigest(saved)) throw new TypeError('chain: pass what flow.save() returned.')
-      const place = { link: saved ?? '' }
-      return { fetch: fetchFrom(place), save: () => place.link }
+      const place = openPlace(saved ?? '')
+      return { fetch: fetchFrom(place), save: () => savePlace(place) }
     }
   }
 }

@@ -1,4 +1,7 @@
-/** No context could be had, so the request was not sent, or not sent again after a refusal. */
+/**
+ * No context could be had, so the request was not sent, or not sent again after a refusal.
+ * A call that may repeat an earlier one gets an `AshOutcomeError` instead, with this as its `cause`.
+ */
 export class AshContextError extends Error {
   override readonly name = 'AshContextError'
   /** The context route's status, or 0 if it gave no answer. */

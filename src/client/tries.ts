@@ -6,9 +6,10 @@ import type { Call } from './call.js'
 import { lifeLeft, serverSeconds, type Ticket } from './contexts/ticket.js'
 import type { Supply } from './contexts/supply.js'
 import { AshContextError } from './errors.js'
-import { linkAfter, type Place } from './flow.js'
+import { isRedirectOfAnother, isUnlinkedSuccess } from './outcome.js'
+import { linkAfter, noteUnlinkedSuccess, type Place } from './flow.js'
 import type { Setup } from './options.js'
-import { arrival, isUnanswered, Persistence } from './persist.js'
+import { arrival, isUnanswered, type Persistence } from './persist.js'
 import { discard, headersOf, send } from './send.js'
 import { sign, type SignedRequest } from './sign.js'
 import { readVerdict } from './verdict.js'
@@ -17,7 +18,7 @@ import { readVerdict } from './verdict.js'
 const MAX_RETRIES = 2
 
 /** What the tries of a call share. */
-interface Course {
+export interface Course {
   call: Call
   setup: Setup
   supply: Supply
@@ -28,13 +29,7 @@ interface Course {
   place: Place | undefined
 }
 
-export function performSigned (call: Call, first: Ticket, setup: Setup, supply: Supply, from: Partial<Place>, place?: Place): Promise<Response> {
-  const persistence = new Persistence(call, from, setup.options.retrySeconds ?? 30)
-  return tryUntilAnswered({ call, setup, supply, persistence, from, place }, first)
-    .then(response => persistence.markResponse(response), (error: unknown) => { throw persistence.markError(error) })
-}
-
-async function tryUntilAnswered (course: Course, ticket: Ticket): Promise<Response> {
+export async function tryUntilAnswered (course: Course, ticket: Ticket): Promise<Response> {
   const { call, supply, persistence } = course
   let staleContexts = 0
   let wrongPolicies = 0
@@ -90,9 +85,15 @@ async function sendTry ({ call, setup, persistence, from, place }: Course, { hin
   const skipsCache = /^(?:GET|HEAD)$/.test(call.method) && (place ?? hints.chain ?? hints.headers ?? hints.idempotent)
   const response = await send(call, setup, signed.headers, signed.body, skipsCache ? { cache: 'no-store' } : {})
 
-  const link = linkAfter(response.status, name => response.headers.get(name), hints, signed.proof)
+  // In a browser every redirect looks so, and must still move the flow.
+  const isAside = persistence.isInDoubt && response.status > 0 && isRedirectOfAnother(response)
+  const link = !isAside && linkAfter(response.status, name => response.headers.get(name), hints, signed.proof)
   // The late answer to a second click must not take the flow back.
-  if (place && link && (place.link === from.link || hints.chain !== 'continue')) Object.assign(place, { link, last: persistence.keyed })
+  if (place && link && (place.link === from.link || hints.chain !== 'continue')) {
+    Object.assign(place, { link, last: persistence.keyed, isRestored: false, successes: undefined })
+  } else if (place && hints.chain && isUnlinkedSuccess(response)) {
+    noteUnlinkedSuccess(place, from, persistence.keyed)
+  }
   if (hints.idempotent) await arrival(response)
   return response
 }

@@ -12,9 +12,9 @@ import { outcomeOf, runCase } from '../support/reference.js'
 
 const pack = async contents => (await bundle({ stdin: { contents, resolveDir: root }, bundle: true, minify: true, format: 'esm', platform: 'browser', write: false })).outputFiles[0].text
 
-t.test('the client is under 13 KB minified and gzipped, and needs nothing of Node', async t => {
+t.test('the client is under 16 KB minified and gzipped, and needs nothing of Node', async t => {
   const script = await pack("export * from 'fastify-ash/client'")
-  t.ok(gzipSync(script).length < 13_000, `${gzipSync(script).length} bytes`)
+  t.ok(gzipSync(script).length < 16_000, `${gzipSync(script).length} bytes`)
   t.notMatch(script, /\bBuffer\b|[^.]\bprocess\.|node:/)
 })
 

@@ -5,7 +5,8 @@ import { COPYING_FATES, SPOILING_FATES } from './network.js'
 const LINK_LIFE_MS = 1_800_000
 
 const verifiedRuns = ({ runs }) => runs.filter(run => run.verified)
-const successes = record => verifiedRuns(record).filter(run => !run.declined)
+const isGuarded = run => run.verified || run.hasKey
+const successes = ({ runs }) => runs.filter(run => isGuarded(run) && !run.declined)
 const isCallKey = key => key.startsWith('idem:')
 const ids = runs => runs.map(run => run.id).join(' and ')
 
@@ -23,7 +24,7 @@ export const PROMISES = {
     // On an idempotent route, a run that was declined took no effect, and leaves the call free.
     const effects = record.runs.filter(run => !(run.config.idempotent && run.declined))
     // Where nothing is enforced, only the client's own tries are held to this, and not what others make of them.
-    const counted = effects.filter(({ verified, call }) => verified || !call.tries.some(({ fate }) => COPYING_FATES.includes(fate)))
+    const counted = effects.filter(run => isGuarded(run) || !run.call.tries.some(({ fate }) => COPYING_FATES.includes(fate)))
     for (const runs of groups(counted, run => run.call)) {
       if (runs.length > 1) yield `call ${runs[0].call.id} made runs ${ids(runs)}`
     }
@@ -64,22 +65,22 @@ export const PROMISES = {
   },
 
   * 'an order succeeds once at most' (record) {
-    for (const runs of groups(successes(record).filter(run => run.config.idempotent), run => `${run.call.order.id} ${run.verified.subject}`)) {
+    for (const runs of groups(successes(record).filter(run => run.config.idempotent), run => `${run.call.order.id} ${run.subject}`)) {
       if (runs.length > 1) yield `order ${runs[0].call.order.id} made runs ${ids(runs)}`
     }
   },
 
   * 'a call that was told of a decline is not charged' (record) {
     for (const { id, call } of successes(record)) {
-      if (call.run?.declined && call.run.verified) yield `call ${call.id} got the answer of run ${call.run.id}, but run ${id} succeeded`
+      if (call.run?.declined && isGuarded(call.run)) yield `call ${call.id} got the answer of run ${call.run.id}, but run ${id} succeeded`
     }
   },
 
   * 'a call that may have succeeded says so, and gives its key' (record) {
-    for (const { id, call, verified } of successes(record)) {
+    for (const { id, call, hasKey } of successes(record)) {
       // Whoever aborts a call, or is answered for a request that they did not send, has been promised nothing.
       const isExcused = call.signal?.aborted || call.tries.some(({ fate }) => fate in SPOILING_FATES)
-      if (!verified.idempotencyKey || isExcused || call.run || call.keyToRepeat === keyOf(call)) continue
+      if (!hasKey || isExcused || call.run || call.keyToRepeat === keyOf(call)) continue
       yield `call ${call.id} made run ${id}, but ended with ${call.error ?? call.status}`
     }
   },
@@ -88,7 +89,7 @@ export const PROMISES = {
     const mayBeInDoubt = record.failedKeys.some(isCallKey)
     for (const call of record.calls.filter(call => call.repeat)) {
       const { run, status, error, runsByThen } = call.repeat
-      const success = successes(record).find(each => each.call.order === call.order && each.verified.subject === call.user && each.id < runsByThen)
+      const success = successes(record).find(each => each.call.order === call.order && each.subject === call.user && each.id < runsByThen)
       if (status === 409 && mayBeInDoubt) continue
       // With no success to tell of, the repeat is a first try: its card may be declined, and its flow may have ended.
       const isRight = success ? run === success : run?.declined || (status === 474 && call.link !== undefined)
@@ -105,8 +106,9 @@ export const PROMISES = {
   * 'what is let through is reported, and not retried' ({ calls, runs, deliveries }) {
     for (const { call, response } of deliveries) {
       const run = runs[response.json().run]
-      const { 'x-ash-report': report, 'x-ash-error': error } = response.headers
-      if (run && (error !== undefined || !run.verified === !report)) yield `the answer of run ${run.id} to call ${call.id} is marked wrongly`
+      const { 'x-ash-report': report, 'x-ash-error': error, 'idempotent-replayed': replayed } = response.headers
+      const isLetThrough = run && !run.verified && !replayed
+      if (run && (error !== undefined || isLetThrough !== Boolean(report))) yield `the answer of run ${run.id} to call ${call.id} is marked wrongly`
     }
     for (const { id, tries } of calls) {
       if (tries.slice(0, -1).some(({ response }) => response?.headers['x-ash-report'])) yield `call ${id} was sent again after a report`

@@ -66,6 +66,10 @@ export async function openShop ({ ash, isRelease }, { books, enforce, contextTtl
         const call = record.calls[request.headers['x-call']]
         const declined = call.order.declines-- > 0
         const run = { id: record.runs.length, call, route, config, declined, verified: request.ash, url: request.url, headers: request.headers, body: request.body }
+        run.subject = subject(request)
+        // A call that is let off its link is not verified, but its key holds all the same.
+        run.hasKey = Boolean(config.idempotent && request.headers['x-ash-proof'] && request.headers['idempotency-key'])
+        run.report = reply.getHeader('x-ash-report')
         record.runs.push(run)
         record.note(`call ${call.id} RUNS ${route} as run ${run.id}${declined ? ', declined' : ''}${request.ash ? '' : ', unverified'}`)
         await sleep(call.order.takes)

@@ -75,7 +75,7 @@ async function tour (shopper, order) {
   await shopper.call('POST /orders/second', order(), { more: { mustBeVerified: first.quiet } })
 }
 
-function isEnforced ({ enforce }, { config, headers }) {
-  if (config.enforce || (config.idempotent && headers['x-ash-proof'] && headers['idempotency-key'])) return true
+function isEnforced ({ enforce }, { config, headers, hasKey, report }) {
+  if (config.enforce || (hasKey && report !== 'ASH_CHAIN_BROKEN')) return true
   return enforce !== 'never' && !(enforce === 'all but Ann' && headers['x-shopper'] === 'ann')
 }

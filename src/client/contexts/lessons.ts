@@ -1,4 +1,4 @@
-import type { RouteTable } from '../../core/extensions/route-table.js'
+import { lookUp, type RouteTable } from '../../core/extensions/route-table.js'
 import type { Hints } from '../../core/wire.js'
 import { mergeHeaders, type Target } from '../call.js'
 import type { Setup } from '../options.js'
@@ -38,6 +38,16 @@ export class Lessons {
 
   policyFor (call: Target): Hints | undefined {
     return this.policies.get(this.policyKey(call))
+  }
+
+  knownHints (call: Target): Hints | undefined {
+    const { routes } = this
+    try {
+      return this.policyFor(call) ?? (routes && lookUp(routes, call.method, call.url.pathname)) ?? undefined
+    } catch {
+      // The path has a bad escape.
+      return undefined
+    }
   }
 
   /** A single context, with the best that is known of its route's policy. */

@@ -1,6 +1,6 @@
 import { voidProof } from '../../core/extensions/book.js'
 import { deriveClientSecret } from '../../core/proof/digest.js'
-import { MAX_BATCH, type Extras } from '../../core/wire.js'
+import { MAX_BATCH, type Extras, type Hints } from '../../core/wire.js'
 import { mergeHeaders, type Target } from '../call.js'
 import type { Setup } from '../options.js'
 import type { Verdict } from '../verdict.js'
@@ -48,6 +48,11 @@ export class Supply {
     // The book could not tell this path's policy. With that, it can serve the next call.
     if (shelf.book) this.lessons.notePolicy(call, single.hints)
     return single
+  }
+
+  /** The policy of a call's route as far as it is known without asking, or `undefined`. */
+  knownHints (call: Target): Hints | undefined {
+    return this.lessons.knownHints(call)
   }
 
   /** Gets a book ahead of the first call. */

@@ -1,0 +1,26 @@
+/** A server-side client can outlive any number of calls, so the oldest keys are forgotten. */
+const MAX_KEYS = 1024
+
+/** The keys of a client's calls that have ended in doubt, each with the user who sent it. */
+export class OpenKeys {
+  private readonly owners = new Map<string, string | undefined>()
+
+  open (key: string, owner: string | undefined): void {
+    const { owners } = this
+    owners.set(key, owner)
+    if (owners.size > MAX_KEYS) owners.delete([...owners.keys()][0])
+  }
+
+  /** Forgets a key, once the server has said how its call ended. */
+  close (key: string): void {
+    this.owners.delete(key)
+  }
+
+  has (key: string): boolean {
+    return this.owners.has(key)
+  }
+
+  ownerOf (key: string): string | undefined {
+    return this.owners.get(key)
+  }
+}

@@ -111,7 +111,7 @@ const WAITS = {
   'a thenable that runs each time that it is asked': (left, shop) => ({
     then (resolve) {
       shop.asked = (shop.asked ?? 0) + 1
-      left.then(() => resolve())
+      return left.then(() => resolve())
     }
   })
 }

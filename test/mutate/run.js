@@ -7,8 +7,8 @@ import { root } from '../support/processes.js'
 import { makeCopy } from './copy.js'
 import { listMutants } from './mutants.js'
 
-// These need the repository, not only its build.
-const LEFT_OUT = /^(?:package|compat|types|examples|openapi)\/|known-faults/
+// These need the repository, not only its build, or repeat other tests under the tracer.
+const LEFT_OUT = /^(?:package|compat|types|examples|openapi)\/|known-faults|-(?:before|after)\./
 
 const mutants = listMutants(new RegExp(process.argv[2] ?? ''))
 const tests = readdirSync(join(root, 'test'), { recursive: true }).filter(name => name.endsWith('.test.js') && !LEFT_OUT.test(name))

@@ -5,12 +5,24 @@ import ash from 'fastify-ash'
 import { AshOutcomeError, createClient } from 'fastify-ash/client'
 import { bare, build, guarded, listen } from '../../support/app.js'
 import { snippet } from '../../support/docs.js'
+import { ask, subject } from './till.js'
 
 t.test('a checkout goes Back', async t => {
   const fastify = await build(t)
   await snippet('docs/flows.md', "'/cart', { config")({ fastify, handler: fastify.echo })
   await snippet('docs/flows.md', 'createClient')({ createClient, baseUrl: await listen(fastify) })
   t.strictSame(fastify.runs.map(run => run.route), ['/cart', '/shipping', '/shipping', '/pay'])
+})
+
+t.test('a handler declares doubt when its provider times out, and only then', async t => {
+  const fastify = await build(t, { subject })
+  const errors = [new Error('not sent'), new DOMException('too slow', 'TimeoutError')]
+  const charge = async () => { throw errors.shift() }
+  await snippet('docs/flows.md', 'TimeoutError')({ fastify, charge })
+  const pay = () => ask(fastify, 'k', { url: '/charge' })
+  t.equal((await pay()).headers['x-ash-outcome'], 'failed')
+  t.equal((await pay()).headers['x-ash-outcome'], 'unknown')
+  t.equal((await pay()).statusCode, 409)
 })
 
 t.test('subject authenticates, and fromGuest is a valid step', async t => {

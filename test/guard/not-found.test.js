@@ -70,6 +70,16 @@ t.test('callNotFound() leads to it only from a route that has checked the reques
   t.equal((await call(app, '/checked', {})).statusCode, 200)
 })
 
+t.test('where enforce is off, a request that was handed on is reported, and served', async t => {
+  const app = await build(t, { enforce: false })
+  app.setNotFoundHandler(guarded({ chain: 'start' }), app.echo)
+  app.post('/open', handOn)
+  t.equal((await call(app, '/anything', {})).json().ash.chain.step, 1)
+  const response = await unsigned(app, '/open')
+  t.equal(response.headers['x-ash-report'], 'ASH_INTERNAL_ERROR')
+  t.equal(response.json().ash, null)
+})
+
 t.test('config.hashback protects it, also behind callNotFound()', async t => {
   const { app, site, send } = await startApi(t)
   app.setNotFoundHandler({ config: { hashback: true } }, app.echo)

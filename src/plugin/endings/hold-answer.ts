@@ -17,11 +17,8 @@ const SENT_WHILE_HELD: PropertyDescriptor = {
 
 /** Calls `send` once `recorded` has resolved, with the status and headers as they are now. */
 export function holdAnswer (reply: FastifyReply, recorded: PromiseLike<void>, send: () => void): void {
-  const sendUnlessSent = (): void => {
-    if (!reply.sent) send()
-  }
-  // A second answer can get past the app's own asynchronous onSend hook, and waits behind the first.
-  if (releases.has(reply)) return afterRelease(reply, sendUnlessSent)
+  // A second answer can get past the app's own asynchronous onSend hook. Only the first is sent.
+  if (releases.has(reply)) return
 
   const { statusCode } = reply
   const headers = copyHeaders(reply)

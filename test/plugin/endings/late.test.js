@@ -46,6 +46,10 @@ const ENDS = {
   'throws a 402 that names it status': [throwing({ status: 402 }), 'free'],
   'sends an error with 402': [late(reply => reply.code(402).send(new Error('no'))), 'free'],
   'throws a 402 that declares doubt': [throwing({ statusCode: 402, headers: UNKNOWN }), 'held'],
+  'answers, and then throws a 402': [late(reply => {
+    reply.send('paid')
+    throw errorWith({ statusCode: 402 })
+  }), 'done'],
   'throws some other error': [throwing({}), 'held'],
   'answers 503 itself': [late(reply => reply.code(503).send('busy')), 'held'],
   'declares doubt': [late(reply => reply.headers(UNKNOWN).send('wait')), 'held'],

@@ -104,6 +104,19 @@ t.test('a handler that ends the raw response after its answer is left to that', 
   t.equal((await shop.pay()).body, 'paid')
 })
 
+t.test('an answer that reaches our hook after the raw head has gone is left alone', async t => {
+  const app = bare(t)
+  app.addHook('onSend', () => nextTurn())
+  await app.register(ash, { store: slowStore(), subject: () => 'ann' })
+  app.post('/pay', guarded({ idempotent: true }), (request, reply) => {
+    reply.header('x-ash-outcome', 'failed').send('paid')
+    reply.raw.end('raw')
+  })
+  t.equal((await ask(app, 'k')).body, 'raw')
+  t.equal((await ask(app, 'k')).headers['idempotent-replayed'], 'true')
+  t.strictSame(app.logs.filter(line => line.level >= 40), [])
+})
+
 const ForeignPromise = runInNewContext('Promise')
 const WAITS = {
   'a promise': left => left.then(() => {}),

@@ -24,9 +24,9 @@ const opaqueRedirect = () => Response.error()
 
 for (const books of [true, false]) {
   t.test(`a machine that sleeps until the key has expired gives up, books: ${books}`, async t => {
-    const shop = await roughShop(t, PAY, { books })
+    const shop = await roughShop(t, PAY, { books, idempotencyTtlSeconds: 40 })
     shop.fates.push(send => lost(send).finally(() => {
-      setTimeout(() => mock.timers.setTime(Date.now() + 2 * DAY_MS), 10)
+      setTimeout(() => mock.timers.setTime(Date.now() + 45_000), 10)
     }))
     const error = await ended(shop.client().fetch('/pay', post()))
     t.has(error, { ...IN_DOUBT, idempotencyKey: shop.tries[0].key })

@@ -3,7 +3,8 @@ import { once } from 'node:events'
 import { Readable } from 'node:stream'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import t from 'tap'
-import { gate, slowStore } from '../../support/app.js'
+import { createClient } from 'fastify-ash/client'
+import { gate, listen, slowStore } from '../../support/app.js'
 import { plainStore, STORES } from '../idempotency/till.js'
 import { checkout, errorWith, KINDS } from './checkout.js'
 
@@ -69,6 +70,24 @@ for (const [kindName, kind] of Object.entries(KINDS)) {
     })
   }
 }
+
+t.test('over a socket, the client gets the late answer, and its flow goes on', async t => {
+  const timeoutSeen = gate()
+  const pay = () => timeoutSeen.then(() => 'paid')
+  const shop = await checkout(t, STEP, { pay, route: { handlerTimeout: 100 } })
+  const watched = async (url, init) => {
+    const response = await fetch(url, init)
+    if (response.status === 503) timeoutSeen.open()
+    return response
+  }
+  const flow = createClient({ baseUrl: await listen(shop.app), fetch: watched }).chain()
+  // No body, as Fastify stops its timer once it has read one from a socket.
+  const send = path => flow.fetch(path, { method: 'POST' })
+  await send('/cart')
+  t.equal(await (await send('/pay')).text(), 'paid')
+  t.equal((await send('/receipt')).status, 200)
+  t.equal(shop.runs, 1)
+})
 
 for (const [name, makeStore, skip] of STORES) {
   t.test(`a late end reaches ${name} before close() resolves`, { skip }, async t => {

@@ -1,5 +1,6 @@
 // Where `enforce` is off, a call with a key is held only to the checks that guard its key.
 import t from 'tap'
+import { AshError } from 'fastify-ash'
 import { build, guarded, refused, slowStore, withHeaders } from '../../support/app.js'
 import { clientOf, post } from '../../support/books.js'
 import { eventsOn } from '../../support/events.js'
@@ -90,7 +91,7 @@ for (const prefix of ['link:', 'idem:']) {
   t.test(`a store that fails on its ${prefix} records gives 500`, async t => {
     let isDown = false
     const store = slowStore((operation, key) => {
-      if (isDown && key.startsWith(prefix)) throw new Error('down')
+      if (isDown && key.startsWith(prefix)) throw new AshError('ASH_INTERNAL_ERROR', 'down')
     })
     const app = await watchedShop(t, { store })
     const after = await step(app, '/shipping', await step(app, '/cart'))

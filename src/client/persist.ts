@@ -29,6 +29,10 @@ export class Persistence {
   private firstTry: { ms: number, serverSeconds: number } | undefined
   private waited = 0
   private owner: string | undefined
+  /** Whether a try has been followed by another without the server's word that it was unused. */
+  private hasUnvoidedTry = false
+  /** Set when the user has changed, and no try has run for the earlier one. */
+  private hasRunForNobody = false
 
   constructor (call: Call, from: Partial<Place>, seconds: number, openKeys: OpenKeys) {
     this.call = call
@@ -54,7 +58,9 @@ export class Persistence {
     this.expectKey(headers, hints)
     // A key holds back a second run only on an idempotent route, for its user, and while it lives.
     if (this.isInDoubt && this.isOverdue(ticket)) throw new Error('The time for retries is over.')
+    if (this.firstTry && ticket.voided !== 'unused') this.hasUnvoidedTry = true
     if (this.hasChanged(hints, owner)) {
+      this.hasRunForNobody = owner !== this.owner && !this.hasUnvoidedTry
       throw new AshOutcomeError(this.keyed!.key, new Error('The route or the user has changed.'))
     }
     this.owner = owner
@@ -108,7 +114,8 @@ export class Persistence {
   }
 
   private rememberDoubt (): void {
-    if (this.isInDoubt && this.firstTry) this.openKeys.open(this.keyed!.key, this.owner)
+    if (!this.isInDoubt || !this.firstTry || this.hasRunForNobody) return
+    this.openKeys.open(this.keyed!.key, this.owner)
   }
 
   /** For an answer that says nothing of the call, such as a hook's 401. */

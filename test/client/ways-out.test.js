@@ -144,6 +144,34 @@ for (const books of [true, false]) {
   })
 }
 
+t.test('a key is not held for a user under whom no try of it has run', async t => {
+  const shop = await roughShop(t, PAY)
+  const api = shop.client()
+  let authorization = 'ann'
+  shop.asking = shop.otherwise = send => send({ authorization })
+  await api.prefetch()
+  // Bob's first try is signed from Ann's book, and never arrives.
+  authorization = 'bob'
+  shop.fates.push(unsent)
+  t.has(await ended(api.fetch('/pay', withKey())), IN_DOUBT)
+  t.equal((await ended(api.fetch('/pay', withKey()))).status, 200)
+  t.strictSame(shop.app.runs.map(run => run.ash.subject), ['bob'])
+})
+
+t.test('a key stays held for a user if any of its tries has run', async t => {
+  const shop = await roughShop(t, PAY)
+  const api = shop.client()
+  let authorization = 'ann'
+  shop.asking = shop.otherwise = send => send({ authorization })
+  shop.fates.push(send => lost(() => send({ authorization })), () => {
+    authorization = 'bob'
+    return unsent()
+  })
+  t.has(await ended(api.fetch('/pay', withKey())), IN_DOUBT)
+  t.has(await ended(api.fetch('/pay', withKey())), IN_DOUBT)
+  t.strictSame(shop.app.runs.map(run => run.ash.subject), ['ann'])
+})
+
 t.test('a key in doubt is not sent to a route that does not keep keys', async t => {
   const shop = await roughShop(t, { ...PAY, '/plain': true })
   const api = shop.client(NO_RETRIES)

@@ -14,7 +14,8 @@ export const CHECKS = {
     [' || !persistence.isRepeat', ' || true']
   ],
   'client/persist.js': [
-    ['owner !== this.owner', 'false'],
+    ['!idempotent || owner !== this.owner', '!idempotent'],
+    [' && !this.hasUnvoidedTry', ''],
     ['Date.now() - first.ms - LAST_TRIP_MS', '0'],
     ['secondsOnServer * 1000', '0'],
     ['owner !== this.openKeys.ownerOf(this.keyed.key)', 'false'],

@@ -91,6 +91,9 @@ export const PROMISES = {
       const { run, status, error, runsByThen } = call.repeat
       const success = successes(record).find(each => each.call.order === call.order && each.subject === call.user && each.id < runsByThen)
       if (status === 409 && mayBeInDoubt) continue
+      // A try may have gone out for another user than the call began with, and holds the key for them.
+      const isHeldForAnother = call.shopper.hasBeenAnother && /user has changed/.test(error?.cause)
+      if (isHeldForAnother && !success) continue
       // With no success to tell of, the repeat is a first try: its card may be declined, and its flow may have ended.
       const isRight = success ? run === success : run?.declined || (status === 474 && call.link !== undefined)
       if (!isRight) yield `call ${call.id}, repeated as call ${call.repeat.id}, ended with ${error ?? status}`

@@ -25,6 +25,7 @@ export class Shopper {
   become (user) {
     if (user === this.user) return
     if (this.api) this.#record.upset(`${this.name} becomes ${user ?? 'a guest'}`)
+    this.hasBeenAnother = Boolean(this.api)
     this.user = user
     if (this.#seenAs === 'cookie') return
     if (user) this.#headers.set('authorization', user)

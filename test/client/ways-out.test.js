@@ -22,6 +22,14 @@ const isMarked = response => response.headers.get('x-ash-outcome') === 'unknown'
 /** What a browser gives for a redirect that it has not followed. */
 const opaqueRedirect = () => Response.error()
 
+/** Sends every request as `session.user`. As with a cookie, the client cannot see who that is. */
+function signInUnseen (shop, user) {
+  const asUser = send => send({ authorization: session.user })
+  const session = { user, lost: send => lost(() => asUser(send)) }
+  shop.asking = shop.otherwise = asUser
+  return session
+}
+
 for (const books of [true, false]) {
   t.test(`a machine that sleeps until the key has expired gives up, books: ${books}`, async t => {
     const shop = await roughShop(t, PAY, { books, idempotencyTtlSeconds: 40 })
@@ -125,20 +133,18 @@ for (const books of [true, false]) {
   t.test(`a key in doubt is repeated only by the user who sent it, books: ${books}`, async t => {
     const shop = await roughShop(t, PAY, { books })
     const api = shop.client(NO_RETRIES)
-    // As with a cookie, the client cannot see that the user has changed.
-    let authorization = 'ann'
-    shop.asking = shop.otherwise = send => send({ authorization })
-    shop.fates.push(send => lost(() => send({ authorization })))
+    const session = signInUnseen(shop, 'ann')
+    shop.fates.push(session.lost)
     t.has(await ended(api.fetch('/pay', withKey())), IN_DOUBT)
 
-    authorization = 'bob'
+    session.user = 'bob'
     t.has(await ended(api.fetch('/pay', withKey())), { ...IN_DOUBT, idempotencyKey: 'k' })
-    authorization = 'ann'
+    session.user = 'ann'
     const repeat = await ended(api.fetch('/pay', withKey()))
     t.equal(repeat.headers.get('idempotent-replayed'), 'true')
     t.equal(shop.app.runs.length, 1)
 
-    authorization = 'bob'
+    session.user = 'bob'
     await ended(api.fetch('/pay', withKey()))
     t.equal(shop.app.runs.at(-1).ash.subject, 'bob', 'once settled, the key is free for others')
   })
@@ -147,11 +153,10 @@ for (const books of [true, false]) {
 t.test('a key is not held for a user under whom no try of it has run', async t => {
   const shop = await roughShop(t, PAY)
   const api = shop.client()
-  let authorization = 'ann'
-  shop.asking = shop.otherwise = send => send({ authorization })
+  const session = signInUnseen(shop, 'ann')
   await api.prefetch()
   // Bob's first try is signed from Ann's book, and never arrives.
-  authorization = 'bob'
+  session.user = 'bob'
   shop.fates.push(unsent)
   t.has(await ended(api.fetch('/pay', withKey())), IN_DOUBT)
   t.equal((await ended(api.fetch('/pay', withKey()))).status, 200)
@@ -161,10 +166,9 @@ t.test('a key is not held for a user under whom no try of it has run', async t =
 t.test('a key stays held for a user if any of its tries has run', async t => {
   const shop = await roughShop(t, PAY)
   const api = shop.client()
-  let authorization = 'ann'
-  shop.asking = shop.otherwise = send => send({ authorization })
-  shop.fates.push(send => lost(() => send({ authorization })), () => {
-    authorization = 'bob'
+  const session = signInUnseen(shop, 'ann')
+  shop.fates.push(session.lost, () => {
+    session.user = 'bob'
     return unsent()
   })
   t.has(await ended(api.fetch('/pay', withKey())), IN_DOUBT)

@@ -7,7 +7,6 @@ import { startApi } from '../support/hashback.js'
 
 const unsigned = (app, url) => app.inject({ method: 'POST', url, payload: {} })
 const handOn = (request, reply) => reply.callNotFound()
-const wasLogged = (app, text) => JSON.stringify(app.logs).includes(text)
 
 t.test('config.ash protects a not-found handler', async t => {
   const app = await build(t)
@@ -53,7 +52,7 @@ t.test('a bad config refuses each request, and the log says why', async t => {
   app.post('/open', handOn)
   refused(t, await unsigned(app, '/anything'), 500)
   refused(t, await unsigned(app, '/open'), 500)
-  t.ok(wasLogged(app, 'scoep'))
+  t.match(JSON.stringify(app.logs), 'scoep')
   t.strictSame(app.runs, [])
 })
 
@@ -65,7 +64,7 @@ t.test('callNotFound() leads to it only from a route that has checked the reques
   app.post('/checked', guarded(), handOn)
   refused(t, await unsigned(app, '/open'), 500)
   refused(t, await call(app, '/early', {}), 500)
-  t.ok(wasLogged(app, 'through reply.callNotFound()'))
+  t.match(JSON.stringify(app.logs), 'through reply.callNotFound()')
   t.strictSame(app.runs, [])
   t.equal((await call(app, '/checked', {})).statusCode, 200)
 })
@@ -97,6 +96,6 @@ t.test('config.envelope protects it, also behind callNotFound()', async t => {
   app.post('/open', handOn)
   t.equal((await unsigned(app, '/anything')).statusCode, 400)
   t.equal((await unsigned(app, '/open')).statusCode, 500)
-  t.ok(wasLogged(app, 'has config.envelope'))
+  t.match(JSON.stringify(app.logs), 'has config.envelope')
   t.strictSame(app.runs, [])
 })

@@ -9,7 +9,7 @@ import { onEachApp } from '../support/app.js'
 const PLUGIN_TESTS = new URL('../plugin/', import.meta.url)
 
 /** The tracer's plugin, which puts the name of each span that it ends into `spans`. */
-export function tracer (spans = new Set()) {
+function tracer (spans = new Set()) {
   const recorder = { onStart () {}, onEnd: span => spans.add(span.name) }
   const instrumentation = new otel.FastifyOtelInstrumentation()
   instrumentation.setTracerProvider(new BasicTracerProvider({ spanProcessors: [recorder] }))

@@ -16,15 +16,14 @@ function wrapRouteHooks (app) {
   })
 }
 
+const tracedIn = order => async (app, options) => {
+  ORDERS[order](app)
+  await app.register(ash, options)
+}
+
 const SET_UPS = {
-  '@fastify/otel before us': async (app, options) => {
-    ORDERS.before(app)
-    await app.register(ash, options)
-  },
-  '@fastify/otel after us': async (app, options) => {
-    ORDERS.after(app)
-    await app.register(ash, options)
-  },
+  '@fastify/otel before us': tracedIn('before'),
+  '@fastify/otel after us': tracedIn('after'),
   'a wrapper of route hooks': async (app, options) => {
     await app.register(ash, options)
     wrapRouteHooks(app)

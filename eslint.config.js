@@ -46,6 +46,10 @@ export default ts.config(
       '@typescript-eslint/require-await': 'off'
     }
   },
-  banImports(['src/{lib,core,client,browser}/**'], ['node:*', 'fastify*'], 'This folder runs in browsers.'),
+  banImports(
+    ['src/{lib,core,client,browser}/**'],
+    ['node:*', 'fastify*'],
+    'This folder runs in browsers.'
+  ),
   banImports(['src/store/**'], ['fastify*'], 'A store knows nothing of Fastify.')
 )

@@ -2,7 +2,10 @@
 import { build } from 'esbuild'
 
 await build({
-  entryPoints: { 'client.min': 'dist/browser/index.js', 'swagger-ui.min': 'dist/browser/swagger-ui.js' },
+  entryPoints: {
+    'client.min': 'dist/browser/index.js',
+    'swagger-ui.min': 'dist/browser/swagger-ui.js'
+  },
   outdir: 'dist/browser',
   bundle: true,
   minify: true,

@@ -4,7 +4,14 @@ export type { AcceptedEvent, RefusedEvent } from './guard/events.js'
 export { ash, ash as default } from './plugin/index.js'
 export { scopeOf, Signed } from './plugin/routes/schema/signed.js'
 export type { AshExtensionCode } from './plugin/refusals/errors.js'
-export type { AshChain, AshEnforce, AshInstance, AshOptions, AshRouteConfig, AshVerified } from './plugin/types.js'
+export type {
+  AshChain,
+  AshEnforce,
+  AshInstance,
+  AshOptions,
+  AshRouteConfig,
+  AshVerified
+} from './plugin/types.js'
 export type { Store } from './store/contract.js'
 export { memoryStore, type MemoryStoreOptions } from './store/memory/index.js'
 export type { RedisClient } from './store/redis/driver.js'

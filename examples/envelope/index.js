@@ -7,19 +7,24 @@ import { envelope, EnvelopeSchema, requestHash, sealEnvelope } from 'fastify-ash
 const fastify = Fastify()
 await fastify.register(ash)
 await fastify.register(envelope, { audience: 'verifier.example' })
-fastify.post('/verify', { schema: { body: EnvelopeSchema }, config: { ash: true, envelope: true } }, async request => request.envelope)
+fastify.post(
+  '/verify',
+  { schema: { body: EnvelopeSchema }, config: { ash: true, envelope: true } },
+  async request => request.envelope
+)
 const baseUrl = await fastify.listen({ host: '127.0.0.1', port: 0 })
 
-const seal = audience => sealEnvelope({
-  version: 'v0',
-  requestId: crypto.randomUUID(),
-  rp: { id: 'shop.example', audience },
-  purpose: 'age_gate',
-  claims: [{ type: 'predicate', name: 'age_gte', value: 18 }],
-  policyRef: 'policy-1'
-})
+const seal = audience =>
+  sealEnvelope({
+    version: 'v0',
+    requestId: crypto.randomUUID(),
+    rp: { id: 'shop.example', audience },
+    purpose: 'age_gate',
+    claims: [{ type: 'predicate', name: 'age_gte', value: 18 }],
+    policyRef: 'policy-1'
+  })
 
-function changeAndRehash (url, init) {
+function changeAndRehash(url, init) {
   if (!url.endsWith('/verify')) return fetch(url, init)
   const changed = JSON.parse(init.body)
   changed.claims[0].value = 16
@@ -27,9 +32,14 @@ function changeAndRehash (url, init) {
   return fetch(url, { ...init, body: JSON.stringify(changed) })
 }
 
-async function send (label, json, options) {
-  const response = await createClient({ baseUrl, ...options }).fetch('/verify', { method: 'POST', json })
-  console.log(`${label.padEnd(28)} ${response.status} ${(await response.json()).code ?? ''}`.trimEnd())
+async function send(label, json, options) {
+  const response = await createClient({ baseUrl, ...options }).fetch('/verify', {
+    method: 'POST',
+    json
+  })
+  console.log(
+    `${label.padEnd(28)} ${response.status} ${(await response.json()).code ?? ''}`.trimEnd()
+  )
 }
 
 const honest = seal('verifier.example')

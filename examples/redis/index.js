@@ -9,7 +9,7 @@ if (!process.env.REDIS_URL) {
   process.exit(2)
 }
 
-async function startInstance () {
+async function startInstance() {
   const fastify = Fastify()
   await fastify.register(redis, { url: process.env.REDIS_URL })
   await addShop(fastify, { store: 'redis' })
@@ -21,13 +21,17 @@ const instances = [await startInstance(), await startInstance()]
 // Stands in for a load balancer: each request goes to the other instance.
 let turn = 0
 let last
-function balanced (url, init) {
+function balanced(url, init) {
   last = [url, init]
   return fetch(instances[turn++ % 2].listeningOrigin + new URL(url).pathname, init)
 }
 
 const flow = createClient({ baseUrl: instances[0].listeningOrigin, fetch: balanced }).chain()
-const steps = { '/cart': { items: [{ sku: 'tea', quantity: 2 }] }, '/shipping': { name: 'Front desk', city: 'Graz' }, '/pay': { amount: 1200, currency: 'EUR' } }
+const steps = {
+  '/cart': { items: [{ sku: 'tea', quantity: 2 }] },
+  '/shipping': { name: 'Front desk', city: 'Graz' },
+  '/pay': { amount: 1200, currency: 'EUR' }
+}
 for (const [path, json] of Object.entries(steps)) {
   const { status } = await flow.fetch(path, { method: 'POST', json })
   console.log(`${path}, at instance ${turn % 2 ? 'A' : 'B'}: ${status}`)

@@ -6,7 +6,15 @@ import { hashScope, sortScope } from '../core/scope/paths.js'
 import { validateTimestampFormat } from '../core/timestamp.js'
 import { curlLine } from './headers.js'
 import { decode, readInput, readSource, splitFields, UsageError, type Flags } from './input.js'
-import { digestOf, fromEnvironment, need, readBody, readKey, readRequest, type Request } from './request.js'
+import {
+  digestOf,
+  fromEnvironment,
+  need,
+  readBody,
+  readKey,
+  readRequest,
+  type Request
+} from './request.js'
 import { findSlips } from './slips.js'
 
 export interface Result {
@@ -22,7 +30,7 @@ const single = (name: string, value: string): Result => ({ data: { [name]: value
 const proofOf = (flags: Flags): string | undefined => flags.proof ?? fromEnvironment('ASH_PROOF')
 
 /** Why a server would refuse the proof, if it would. Freshness is not judged, as a captured request is always old. */
-function objectionTo ({ secret, covered }: Request, proof: string): string | undefined {
+function objectionTo({ secret, covered }: Request, proof: string): string | undefined {
   try {
     validateTimestampFormat(covered.timestamp)
   } catch (error) {
@@ -32,21 +40,39 @@ function objectionTo ({ secret, covered }: Request, proof: string): string | und
 }
 
 export const COMMANDS: Record<string, Command> = {
-  async build (operands, flags) {
-    const { contextId, secret, covered, headers: given } = await readRequest(await readInput(operands, flags), flags, false)
+  async build(operands, flags) {
+    const {
+      contextId,
+      secret,
+      covered,
+      headers: given
+    } = await readRequest(await readInput(operands, flags), flags, false)
     const proof = computeProof(secret, covered)
-    const headers = [...given, ...Object.entries(headersOf(need(contextId, '--context-id'), covered, proof))]
-    return { data: { proof, headers: Object.fromEntries(headers) }, text: headers.map(curlLine).join('\n') }
+    const headers = [
+      ...given,
+      ...Object.entries(headersOf(need(contextId, '--context-id'), covered, proof))
+    ]
+    return {
+      data: { proof, headers: Object.fromEntries(headers) },
+      text: headers.map(curlLine).join('\n')
+    }
   },
 
-  async verify (operands, flags) {
+  async verify(operands, flags) {
     const proof = digestOf(need(proofOf(flags), '--proof'), 'The proof')
-    const objection = objectionTo(await readRequest(await readInput(operands, flags), flags, true), proof)
+    const objection = objectionTo(
+      await readRequest(await readInput(operands, flags), flags, true),
+      proof
+    )
     if (objection === undefined) return { data: { valid: true }, text: 'valid' }
-    return { data: { valid: false, reason: objection }, text: `invalid: ${objection} Run inspect with the same options to see why.`, failed: true }
+    return {
+      data: { valid: false, reason: objection },
+      text: `invalid: ${objection} Run inspect with the same options to see why.`,
+      failed: true
+    }
   },
 
-  async inspect (operands, flags) {
+  async inspect(operands, flags) {
     const given = proofOf(flags)
     const request = await readRequest(await readInput(operands, flags), flags, given !== undefined)
     const { body, covered, secret } = request
@@ -55,12 +81,15 @@ export const COMMANDS: Record<string, Command> = {
       binding: covered.binding,
       clientSecret: secret,
       timestamp: covered.timestamp,
-      canonicalBody: body.kind === 'bytes' ? '(the exact bytes)' : body.canonical ?? '',
+      canonicalBody: body.kind === 'bytes' ? '(the exact bytes)' : (body.canonical ?? ''),
       bodyHash: message.slice(`${covered.timestamp}|${covered.binding}|`.length).slice(0, 64),
       scope: sortScope(request.scope),
       scopeHash: covered.scopeHash,
       chainHash: covered.chainHash,
-      ...covered.headersHash !== '' && { signedHeaders: request.signedHeaders, headersHash: covered.headersHash },
+      ...(covered.headersHash !== '' && {
+        signedHeaders: request.signedHeaders,
+        headersHash: covered.headersHash
+      }),
       message,
       proof: computeProof(secret, covered)
     }
@@ -69,29 +98,42 @@ export const COMMANDS: Record<string, Command> = {
       const objection = objectionTo(request, proof)
       const slips = findSlips(request, proof)
       data.valid = objection === undefined
-      if (objection !== undefined) data.likelySlip = slips.join(' ') || `${objection} No known slip explains it; compare the values above with your own.`
+      if (objection !== undefined)
+        data.likelySlip =
+          slips.join(' ') ||
+          `${objection} No known slip explains it; compare the values above with your own.`
     }
-    const text = Object.entries(data).map(([name, value]) => `${name.padEnd(14)}${Array.isArray(value) ? value.join(', ') : String(value)}`.trimEnd())
+    const text = Object.entries(data).map(([name, value]) =>
+      `${name.padEnd(14)}${Array.isArray(value) ? value.join(', ') : String(value)}`.trimEnd()
+    )
     return { data, text: text.join('\n'), failed: data.valid === false }
   },
 
-  async derive (operands, flags) {
+  async derive(operands, flags) {
     if (operands.length > 0) throw new UsageError('derive takes options only.')
     const { nonce, secret } = await readKey(flags)
     need(nonce, '--nonce (or ASH_NONCE)')
     return single('clientSecret', secret)
   },
 
-  async hash ([what, ...operands], flags) {
-    const input = async (): Promise<Buffer> => await readInput(operands, flags) ?? readSource('-')
+  async hash([what, ...operands], flags) {
+    const input = async (): Promise<Buffer> => (await readInput(operands, flags)) ?? readSource('-')
     const scope = splitFields(flags.scope ?? [])
     switch (what) {
       case 'body':
-        return single('hash', hashBody(readBody(await input(), flags, scope).canonical ?? (scope.length > 0 ? '{}' : '')))
+        return single(
+          'hash',
+          hashBody(
+            readBody(await input(), flags, scope).canonical ?? (scope.length > 0 ? '{}' : '')
+          )
+        )
       case 'scope': {
         const listed = [...scope, ...operands.filter(operand => operand !== '-')]
         const fields = splitFields(listed.length > 0 ? listed : [decode(await input())])
-        return single('hash', hashScope(need(fields.length > 0 ? fields : undefined, 'the fields of the scope')))
+        return single(
+          'hash',
+          hashScope(need(fields.length > 0 ? fields : undefined, 'the fields of the scope'))
+        )
       }
       case 'proof':
         return single('hash', hashProof(decode(await input()).trim()))

@@ -11,7 +11,12 @@ export class AshContextError extends Error {
   /** Its answer, with the body unread. */
   declare readonly response?: Response
 
-  constructor (message: string, status: number, code?: string, options?: { cause?: unknown, response?: Response }) {
+  constructor(
+    message: string,
+    status: number,
+    code?: string,
+    options?: { cause?: unknown; response?: Response }
+  ) {
     super(message, options)
     Object.assign(this, { status, code, response: options?.response })
   }
@@ -23,7 +28,7 @@ export class AshOutcomeError extends Error {
   readonly outcome = 'unknown'
   readonly idempotencyKey: string
 
-  constructor (idempotencyKey: string, cause: unknown) {
+  constructor(idempotencyKey: string, cause: unknown) {
     super('The outcome is unknown; repeat the call with this idempotencyKey.', { cause })
     this.idempotencyKey = idempotencyKey
   }

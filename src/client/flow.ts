@@ -33,7 +33,7 @@ export interface Place {
 const SALT_MARK = '0'.repeat(32)
 
 /** `saved` is what `savePlace` gave, or `''` for a new flow. */
-export function openPlace (saved: string): Place {
+export function openPlace(saved: string): Place {
   const isUnlinked = saved.startsWith(SALT_MARK)
   return {
     link: isUnlinked ? '' : saved,
@@ -43,12 +43,17 @@ export function openPlace (saved: string): Place {
   }
 }
 
-export function savePlace ({ link, salt, isUnlinked }: Place): string {
+export function savePlace({ link, salt, isUnlinked }: Place): string {
   return link === '' && isUnlinked ? SALT_MARK + salt : link
 }
 
 /** The link that the server recorded with an answer, if it did. `header` reads the answer's headers. */
-export function linkAfter (status: number, header: (name: string) => unknown, { chain }: Hints, proof: string): string | undefined {
+export function linkAfter(
+  status: number,
+  header: (name: string) => unknown,
+  { chain }: Hints,
+  proof: string
+): string | undefined {
   const told = header('x-ash-link') as string | null | undefined
   if (told) return told === 'unchanged' ? undefined : told
   // A hijacked reply has no header of ours, and a redirect in a browser shows none.
@@ -57,7 +62,7 @@ export function linkAfter (status: number, header: (name: string) => unknown, { 
 }
 
 /** Notes a step that has succeeded without moving the flow, so that taking it again is a new call. */
-export function noteUnlinkedSuccess (place: Place, from: Partial<Place>, keyed?: Keyed): void {
+export function noteUnlinkedSuccess(place: Place, from: Partial<Place>, keyed?: Keyed): void {
   const isSecondClick = keyed !== undefined && keyed.key === place.last?.key
   if (place.link !== from.link || place.salt !== from.salt || isSecondClick) return
   place.last = keyed
@@ -70,10 +75,22 @@ export function noteUnlinkedSuccess (place: Place, from: Partial<Place>, keyed?:
 }
 
 /** A call's idempotency key. That of a step comes from its link and its request, so that a second click or a reloaded page has the same. */
-export function keyFor ({ method, path, payload }: Call, headers: Record<string, string>, hints: Hints, from: Partial<Place>): Keyed {
+export function keyFor(
+  { method, path, payload }: Call,
+  headers: Record<string, string>,
+  hints: Hints,
+  from: Partial<Place>
+): Keyed {
   const given = headers[KEY_HEADER] as string | undefined
   const isStep = hints.chain === 'continue' && from.link !== undefined
-  const request = isStep ? JSON.stringify([method, path, sha256(payload.body ?? ''), hints.headers?.map(name => headers[name])]) : ''
+  const request = isStep
+    ? JSON.stringify([
+        method,
+        path,
+        sha256(payload.body ?? ''),
+        hints.headers?.map(name => headers[name])
+      ])
+    : ''
   if (given !== undefined) return { key: given, request, origin: 'caller' }
   if (!isStep) return { key: randomHex(16), request, origin: 'random' }
 

@@ -5,22 +5,22 @@ const MAX_KEYS = 1024
 export class OpenKeys {
   private readonly owners = new Map<string, string | undefined>()
 
-  open (key: string, owner: string | undefined): void {
+  open(key: string, owner: string | undefined): void {
     const { owners } = this
     owners.set(key, owner)
     if (owners.size > MAX_KEYS) owners.delete([...owners.keys()][0])
   }
 
   /** Forgets a key, once the server has said how its call ended. */
-  close (key: string): void {
+  close(key: string): void {
     this.owners.delete(key)
   }
 
-  has (key: string): boolean {
+  has(key: string): boolean {
     return this.owners.has(key)
   }
 
-  ownerOf (key: string): string | undefined {
+  ownerOf(key: string): string | undefined {
     return this.owners.get(key)
   }
 }

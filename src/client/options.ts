@@ -25,10 +25,16 @@ export interface Setup {
   send: (url: string, init: RequestInit) => Promise<Response>
 }
 
-const URL_RULE: Rule = { expects: 'a URL', test: value => typeof value === 'string' || value instanceof URL }
-const oneOf = (...values: unknown[]): Rule => ({ expects: `'${values.join("' or '")}'`, test: value => values.includes(value) })
+const URL_RULE: Rule = {
+  expects: 'a URL',
+  test: value => typeof value === 'string' || value instanceof URL
+}
+const oneOf = (...values: unknown[]): Rule => ({
+  expects: `'${values.join("' or '")}'`,
+  test: value => values.includes(value)
+})
 
-export function readOptions (options: ClientOptions): Setup {
+export function readOptions(options: ClientOptions): Setup {
   checkOptions('createClient', options, {
     baseUrl: URL_RULE,
     contextUrl: URL_RULE,
@@ -44,17 +50,25 @@ export function readOptions (options: ClientOptions): Setup {
     options,
     base,
     contextUrl: resolve(options.contextUrl ?? '/ash/context', base).href,
-    send: async (url, init) => (own ?? fetch)(url, { ...init, credentials: init.credentials ?? credentials, redirect: init.redirect === 'error' ? 'error' : 'manual' })
+    send: async (url, init) =>
+      (own ?? fetch)(url, {
+        ...init,
+        credentials: init.credentials ?? credentials,
+        redirect: init.redirect === 'error' ? 'error' : 'manual'
+      })
   }
 }
 
-export function locate (input: string | URL | Request, base: URL): URL {
+export function locate(input: string | URL | Request, base: URL): URL {
   const url = resolve(isRequest(input) ? input.url : input, base)
-  if (url.origin !== base.origin) throw new TypeError("The URL is not on baseUrl's origin, so it gets neither a proof nor the client's headers.")
+  if (url.origin !== base.origin)
+    throw new TypeError(
+      "The URL is not on baseUrl's origin, so it gets neither a proof nor the client's headers."
+    )
   return url
 }
 
-function readBase (baseUrl: string | URL = '/'): URL {
+function readBase(baseUrl: string | URL = '/'): URL {
   try {
     const base = new URL(baseUrl, (globalThis as { location?: Location }).location?.href)
     if (/^https?:$/.test(base.protocol)) return base
@@ -65,7 +79,7 @@ function readBase (baseUrl: string | URL = '/'): URL {
 }
 
 /** Joins a path to the base's own path, unless it starts with that already. */
-function resolve (input: string | URL, base: URL): URL {
+function resolve(input: string | URL, base: URL): URL {
   const prefix = base.pathname.replace(/\/$/, '')
   const url = new URL(input, `${base.origin}${prefix}/`)
   const isPath = typeof input === 'string' && /^\/(?![/\\])/.test(input)

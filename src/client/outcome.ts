@@ -8,7 +8,7 @@ const REFUSED_AS_EVER = [400, 413, 415, 422, 474, 475, 484, 485]
  * `settled` if the server has said how the call ended, and `unknown` if this try may have run.
  * A `silent` answer has turned this try away, and says nothing of any other.
  */
-export function outcomeIn (response: Response): 'settled' | 'unknown' | 'silent' {
+export function outcomeIn(response: Response): 'settled' | 'unknown' | 'silent' {
   const { status, headers } = response
   const told = headers.get('x-ash-outcome')
   if (told) return told === 'unknown' ? 'unknown' : 'settled'
@@ -23,25 +23,25 @@ export function outcomeIn (response: Response): 'settled' | 'unknown' | 'silent'
 }
 
 /** Whether a redirect shows no sign of our server, and so may lead to a proxy's sign-in page. */
-export function isRedirectOfAnother ({ status, headers }: Response): boolean {
+export function isRedirectOfAnother({ status, headers }: Response): boolean {
   // A browser gives a redirect the status 0, and hides its headers.
   const isRedirect = status === 0 || (status > 300 && status < 400 && status !== 304)
   const signs = ['x-ash-step', 'x-ash-link', 'x-ash-report', 'idempotent-replayed']
   return isRedirect && !signs.some(name => headers.has(name))
 }
 
-export function isRefusedAsEver ({ status }: Response): boolean {
+export function isRefusedAsEver({ status }: Response): boolean {
   return REFUSED_AS_EVER.includes(status)
 }
 
 /** Whether a step has succeeded in spite of a broken flow, where the server only reports that. */
-export function isUnlinkedSuccess ({ status, headers }: Response): boolean {
+export function isUnlinkedSuccess({ status, headers }: Response): boolean {
   const hasRun = headers.has('x-ash-report') || headers.has('idempotent-replayed')
   return status < 400 && hasRun && !headers.has('x-ash-outcome')
 }
 
 /** The same response, saying that the outcome is unknown, and with which key to ask again. */
-export function markUnknown (response: Response, key: string): Response {
+export function markUnknown(response: Response, key: string): Response {
   const headers = new Headers(response.headers)
   headers.set('x-ash-outcome', 'unknown')
   headers.set(KEY_HEADER, key)

@@ -19,7 +19,7 @@ const MISSING_STATUSES = [200, 404, 405]
 export type Perform = (call: Call, from: Partial<Place>, place?: Place) => Promise<Response>
 
 /** Gives the function that signs and sends a client's calls. */
-export function performer (setup: Setup, supply: Supply): Perform {
+export function performer(setup: Setup, supply: Supply): Perform {
   const { withoutContext, retrySeconds = 30 } = setup.options
   const openKeys = new OpenKeys()
   let missingUntil = 0
@@ -27,11 +27,13 @@ export function performer (setup: Setup, supply: Supply): Perform {
   let hasHadContext = false
 
   /** The response, unless ASH refused the request for want of a proof. */
-  async function sendUnsigned ({ call, from, place }: Course): Promise<Response | undefined> {
+  async function sendUnsigned({ call, from, place }: Course): Promise<Response | undefined> {
     const response = await send(call, setup, headersOf(call, setup), call.payload.body)
-    if (response.status >= 400 && response.headers.get('x-ash-error') === 'ASH_PROOF_MISSING') return void discard(response)
+    if (response.status >= 400 && response.headers.get('x-ash-error') === 'ASH_PROOF_MISSING')
+      return void discard(response)
     // The first report says that the plugin has arrived, so its route is worth another look.
-    if (!hasSeenReport && response.headers.has('x-ash-report')) [hasSeenReport, missingUntil] = [true, 0]
+    if (!hasSeenReport && response.headers.has('x-ash-report'))
+      [hasSeenReport, missingUntil] = [true, 0]
     const hints = supply.knownHints(call)
     const mayBeStep = hints === undefined || hints.chain !== undefined
     if (place && mayBeStep && response.status < 400) noteUnlinkedSuccess(place, from)
@@ -42,7 +44,7 @@ export function performer (setup: Setup, supply: Supply): Perform {
    * An unsigned request runs the handler whatever its key. So a call that has a key, or may have,
    * goes unsigned only to a server that has no context route, and no route that is known to keep keys.
    */
-  function mayGoUnsigned ({ call, from }: Course, isMissing: boolean): boolean {
+  function mayGoUnsigned({ call, from }: Course, isMissing: boolean): boolean {
     const hints = supply.knownHints(call)
     const ownKey = headersOf(call, setup)[KEY_HEADER] as string | undefined
     const isInFlow = from.link !== undefined
@@ -53,7 +55,11 @@ export function performer (setup: Setup, supply: Supply): Perform {
   }
 
   /** Ends a call for which the context route has given no context. */
-  async function endWithoutContext (course: Course, error: unknown, hasBeenSent: boolean): Promise<Response> {
+  async function endWithoutContext(
+    course: Course,
+    error: unknown,
+    hasBeenSent: boolean
+  ): Promise<Response> {
     const { call, persistence } = course
     if (!(error instanceof AshContextError) || persistence.isInDoubt) throw error
     const isMissing = MISSING_STATUSES.includes(error.status)
@@ -75,7 +81,7 @@ export function performer (setup: Setup, supply: Supply): Perform {
   }
 
   /** A book may be another user's if a cookie has changed, and a repeat must know who sends it. */
-  async function firstTicket ({ call, persistence }: Course): Promise<Ticket> {
+  async function firstTicket({ call, persistence }: Course): Promise<Ticket> {
     const ticket = await supply.take(call)
     persistence.expectKey(headersOf(call, setup), ticket.hints)
     if (ticket.isFresh || !persistence.isRepeat) return ticket
@@ -83,11 +89,11 @@ export function performer (setup: Setup, supply: Supply): Perform {
     return supply.take(call)
   }
 
-  async function perform (course: Course): Promise<Response> {
+  async function perform(course: Course): Promise<Response> {
     const { persistence } = course
     // The plugin may have arrived, and a call with a key of its own must not miss that.
     const skipsAsking = Date.now() < missingUntil && mayGoUnsigned(course, false)
-    const early = skipsAsking && await sendUnsigned(course)
+    const early = skipsAsking && (await sendUnsigned(course))
     if (early) return early
 
     let ticket: Ticket | undefined
@@ -103,7 +109,8 @@ export function performer (setup: Setup, supply: Supply): Perform {
 
   return (call, from, place) => {
     const persistence = new Persistence(call, from, retrySeconds, openKeys)
-    return perform({ call, setup, supply, persistence, from, place })
-      .catch((error: unknown) => { throw persistence.markError(error) })
+    return perform({ call, setup, supply, persistence, from, place }).catch((error: unknown) => {
+      throw persistence.markError(error)
+    })
   }
 }

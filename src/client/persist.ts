@@ -26,7 +26,7 @@ export class Persistence {
   private readonly openKeys: OpenKeys
   private readonly start = Date.now()
   /** When the first try with the key was signed, by this machine's clock and by the server's. */
-  private firstTry: { ms: number, serverSeconds: number } | undefined
+  private firstTry: { ms: number; serverSeconds: number } | undefined
   private waited = 0
   private owner: string | undefined
   /** Whether a try has been followed by another without the server's word that it was unused. */
@@ -34,7 +34,7 @@ export class Persistence {
   /** Set when the user has changed, and no try has run for the earlier one. */
   private hasRunForNobody = false
 
-  constructor (call: Call, from: Partial<Place>, seconds: number, openKeys: OpenKeys) {
+  constructor(call: Call, from: Partial<Place>, seconds: number, openKeys: OpenKeys) {
     this.call = call
     this.from = from
     this.limitMs = seconds * 1000
@@ -42,19 +42,24 @@ export class Persistence {
   }
 
   /** Whether an earlier call of this client has ended in doubt under the same key. */
-  get isRepeat (): boolean {
+  get isRepeat(): boolean {
     return this.keyed !== undefined && this.openKeys.has(this.keyed.key)
   }
 
   /** Whether an earlier call may have run under the same key, made by this client or by another. */
-  get mayBeRepeat (): boolean {
+  get mayBeRepeat(): boolean {
     const origin = this.keyed?.origin
-    return this.isRepeat || origin === 'caller' || (origin === 'step' && this.from.isRestored === true)
+    return (
+      this.isRepeat || origin === 'caller' || (origin === 'step' && this.from.isRestored === true)
+    )
   }
 
   /** Puts the key on a try. Throws if the try could run the handler a second time. */
-  addKey (headers: Record<string, string>, ticket: Ticket): void {
-    const { hints, context: { owner } } = ticket
+  addKey(headers: Record<string, string>, ticket: Ticket): void {
+    const {
+      hints,
+      context: { owner }
+    } = ticket
     this.expectKey(headers, hints)
     // A key holds back a second run only on an idempotent route, for its user, and while it lives.
     if (this.isInDoubt && this.isOverdue(ticket)) throw new Error('The time for retries is over.')
@@ -70,14 +75,15 @@ export class Persistence {
   }
 
   /** Works out the call's key, if it has one. `hints` is `undefined` if the route is not known. */
-  expectKey (headers: Record<string, string>, hints: Hints | undefined): void {
+  expectKey(headers: Record<string, string>, hints: Hints | undefined): void {
     const given = headers[KEY_HEADER] as string | undefined
     const isOwnKeyInUse = given !== undefined && (hints === undefined || this.openKeys.has(given))
-    if (hints?.idempotent || isOwnKeyInUse) this.keyed ??= keyFor(this.call, headers, hints ?? {}, this.from)
+    if (hints?.idempotent || isOwnKeyInUse)
+      this.keyed ??= keyFor(this.call, headers, hints ?? {}, this.from)
   }
 
   /** After a try that may have run: waits for the next, or says `false` when the time is up. */
-  async waitInDoubt (response?: Response): Promise<boolean> {
+  async waitInDoubt(response?: Response): Promise<boolean> {
     this.isInDoubt = true
     const asked = Number(response?.headers.get('retry-after')) * 1000 || 0
     // Each wait is about as long as all those before it.
@@ -85,11 +91,17 @@ export class Persistence {
     if (Math.max(this.waited, Date.now() - this.start) + delay > this.limitMs) return false
     this.waited += delay
     let timer: ReturnType<typeof setTimeout>
-    return unlessAborted(this.call.init.signal, () => new Promise<boolean>(resolve => { timer = setTimeout(resolve, delay, true) })).finally(() => clearTimeout(timer))
+    return unlessAborted(
+      this.call.init.signal,
+      () =>
+        new Promise<boolean>(resolve => {
+          timer = setTimeout(resolve, delay, true)
+        })
+    ).finally(() => clearTimeout(timer))
   }
 
   /** Marks an answer that does not settle the call, and gives the key with which to ask again. */
-  markResponse (response: Response): Response {
+  markResponse(response: Response): Response {
     if (this.keyed === undefined) return response
     const told = outcomeIn(response)
     if (told === 'settled') this.openKeys.close(this.keyed.key)
@@ -102,31 +114,31 @@ export class Persistence {
   }
 
   /** The context route's refusal says nothing of an earlier call with the same key. */
-  markContextRefusal (response: Response): Response {
+  markContextRefusal(response: Response): Response {
     return this.mayBeRepeat ? markUnknown(response, this.keyed!.key) : response
   }
 
-  markError (error: unknown): unknown {
+  markError(error: unknown): unknown {
     this.rememberDoubt()
     if (error instanceof AshOutcomeError || this.call.init.signal?.aborted) return error
     const isUnknown = this.isInDoubt || (this.mayBeRepeat && error instanceof AshContextError)
     return isUnknown ? new AshOutcomeError(this.keyed!.key, error) : error
   }
 
-  private rememberDoubt (): void {
+  private rememberDoubt(): void {
     if (!this.isInDoubt || !this.firstTry || this.hasRunForNobody) return
     this.openKeys.open(this.keyed!.key, this.owner)
   }
 
   /** For an answer that says nothing of the call, such as a hook's 401. */
-  private staysInDoubt (response: Response): boolean {
+  private staysInDoubt(response: Response): boolean {
     if (this.isInDoubt || this.isRepeat) return true
     // With no known doubt, a redirect is far more likely the handler's own.
     if (isRedirectOfAnother(response) || !this.mayBeRepeat) return false
     return this.keyed!.origin === 'caller' || !isRefusedAsEver(response)
   }
 
-  private hasChanged ({ idempotent, chain }: Hints, owner: string | undefined): boolean {
+  private hasChanged({ idempotent, chain }: Hints, owner: string | undefined): boolean {
     if (this.isInDoubt) return !idempotent || owner !== this.owner
     if (!this.isRepeat) return false
     // A link is followed once, whoever sends it, so a guest may sign in and take the step again.
@@ -135,7 +147,7 @@ export class Persistence {
   }
 
   /** A machine can sleep for longer than a key lives, and its clock need not show that. */
-  private isOverdue (ticket: Ticket): boolean {
+  private isOverdue(ticket: Ticket): boolean {
     const first = this.firstTry!
     const secondsOnServer = serverSeconds(ticket) - first.serverSeconds - SERVER_SKEW_SECONDS
     return Math.max(Date.now() - first.ms - LAST_TRIP_MS, secondsOnServer * 1000) > this.limitMs
@@ -143,11 +155,15 @@ export class Persistence {
 }
 
 /** Whether a response is worth another try under the same key. A 409 or 452 may be the handler's own word. */
-export function isUnanswered ({ status, headers }: Response): boolean {
-  return (status > 501 && status < 505) || /^ASH_(?:CALL_IN_PROGRESS|CTX_ALREADY_USED)$/.test(headers.get('x-ash-error')!)
+export function isUnanswered({ status, headers }: Response): boolean {
+  return (
+    (status > 501 && status < 505) ||
+    /^ASH_(?:CALL_IN_PROGRESS|CTX_ALREADY_USED)$/.test(headers.get('x-ash-error')!)
+  )
 }
 
 /** Waits for a body that is short enough to be kept, so that one that breaks off is asked for again. A stream names no length. */
-export async function arrival (response: Response): Promise<void> {
-  if (Number(response.headers.get('content-length') ?? NaN) <= MAX_KEPT_BYTES) await response.clone().arrayBuffer()
+export async function arrival(response: Response): Promise<void> {
+  if (Number(response.headers.get('content-length') ?? NaN) <= MAX_KEPT_BYTES)
+    await response.clone().arrayBuffer()
 }

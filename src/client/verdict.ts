@@ -13,14 +13,20 @@ export interface Verdict {
   routes: string | undefined
 }
 
-export function hintsOf ({ scope, chain, body, headers, idempotent, once }: Hints): Hints {
+export function hintsOf({ scope, chain, body, headers, idempotent, once }: Hints): Hints {
   return { scope: scope?.length ? scope : undefined, chain, body, headers, idempotent, once }
 }
 
-export async function readVerdict (actual: number, header: (name: string) => unknown, readBody: () => unknown, used: Hints): Promise<Verdict> {
+export async function readVerdict(
+  actual: number,
+  header: (name: string) => unknown,
+  readBody: () => unknown,
+  used: Hints
+): Promise<Verdict> {
   const reported = header('x-ash-report')
   // It goes by the code: a handler that has run can answer 451 too, and onRefusal can answer 403.
-  const status = HTTP_STATUS[(reported ?? header('x-ash-error')) as AshErrorCode] as number | undefined
+  const status = HTTP_STATUS[(reported ?? header('x-ash-error')) as AshErrorCode] as
+    number | undefined
   const isRefused = status && !reported && actual >= 400
 
   let advice: Advice & { http_status?: number } = {}
@@ -33,6 +39,13 @@ export async function readVerdict (actual: number, header: (name: string) => unk
   // A server from before `routes` gives the hints with these two statuses alone.
   const teaches = advice.routes ?? (advice.http_status === 473 || advice.http_status === 474)
   const taught = hintsOf(advice)
-  const lesson = teaches && JSON.stringify(taught) !== JSON.stringify(hintsOf(used)) ? taught : undefined
-  return { status, isReported: Boolean(status && !isRefused), reason: advice.reason, lesson, routes: advice.routes }
+  const lesson =
+    teaches && JSON.stringify(taught) !== JSON.stringify(hintsOf(used)) ? taught : undefined
+  return {
+    status,
+    isReported: Boolean(status && !isRefused),
+    reason: advice.reason,
+    lesson,
+    routes: advice.routes
+  }
 }

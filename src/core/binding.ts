@@ -18,39 +18,43 @@ const MAX_TARGET_LENGTH = 16 * MAX_BINDING_LENGTH
  *
  * @example normalizeBinding('post', '/api//users/', 'z=3&a=1') // 'POST|/api/users|a=1&z=3'
  */
-export function normalizeBinding (method: string, path: string, query = ''): string {
+export function normalizeBinding(method: string, path: string, query = ''): string {
   checkTargetLength(method, path + query)
   const name = trim(method)
-  if (!METHOD.test(name)) throw invalid('The method must be printable ASCII, not empty and without "|".')
+  if (!METHOD.test(name))
+    throw invalid('The method must be printable ASCII, not empty and without "|".')
 
   const binding = `${name.toUpperCase()}|${normalizePath(trim(path))}|${canonicalizeQuery(trim(query))}`
   checkBinding(binding)
   return binding
 }
 
-export function checkBinding (binding: string): void {
+export function checkBinding(binding: string): void {
   if (typeof binding !== 'string' || binding === '') throw invalid('The binding is empty.')
-  if (exceedsBytes(binding, MAX_BINDING_LENGTH)) throw invalid('The binding is longer than 8,192 bytes.')
+  if (exceedsBytes(binding, MAX_BINDING_LENGTH))
+    throw invalid('The binding is longer than 8,192 bytes.')
 }
 
 /** Refuses a target that is far too long for a binding, before any work is spent on it. */
-export function checkTargetLength (method: string, target: string): void {
+export function checkTargetLength(method: string, target: string): void {
   if (exceedsBytes(method + target, MAX_TARGET_LENGTH)) {
     throw invalid('The target is longer than 131,072 bytes.')
   }
 }
 
 /** Splits a request target at its first `?`. */
-export function splitTarget (target: string): [path: string, query: string] {
+export function splitTarget(target: string): [path: string, query: string] {
   const mark = target.indexOf('?')
   return mark === -1 ? [target, ''] : [target.slice(0, mark), target.slice(mark + 1)]
 }
 
-function normalizePath (path: string): string {
+function normalizePath(path: string): string {
   if (!path.startsWith('/')) throw invalid('The path must start with "/".')
   const decoded = percentDecode(path.split('#', 1)[0])
-  if (decoded === undefined) throw invalid('The path has a bad % escape, or text that is not UTF-8.')
-  if (NOT_IN_A_PATH.test(decoded)) throw invalid('The path holds a control character or "?", escaped or not.')
+  if (decoded === undefined)
+    throw invalid('The path has a bad % escape, or text that is not UTF-8.')
+  if (NOT_IN_A_PATH.test(decoded))
+    throw invalid('The path holds a control character or "?", escaped or not.')
 
   const segments: string[] = []
   for (const segment of nfc(decoded).split('/')) {
@@ -62,7 +66,7 @@ function normalizePath (path: string): string {
 }
 
 /** Trims as the reference does: `String.prototype.trim` differs on U+0085 and U+FEFF. */
-function trim (text: string): string {
+function trim(text: string): string {
   let start = 0
   let end = text.length
   while (start < end && WHITE_SPACE.test(text[start])) start++

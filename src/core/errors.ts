@@ -23,19 +23,19 @@ export abstract class ProtocolError<Code extends string = string> extends Error 
   readonly code: Code
   readonly httpStatus: number
 
-  constructor (code: Code, httpStatus: number, message: string, options?: { cause?: unknown }) {
+  constructor(code: Code, httpStatus: number, message: string, options?: { cause?: unknown }) {
     super(message, options)
     this.code = code
     this.httpStatus = httpStatus
   }
 
   /** `httpStatus`, under the name that Fastify's error handlers read. */
-  get statusCode (): number {
+  get statusCode(): number {
     return this.httpStatus
   }
 
   /** The body of a refusal. */
-  toJSON (): { code: Code, http_status: number, message: string } {
+  toJSON(): { code: Code; http_status: number; message: string } {
     return { code: this.code, http_status: this.httpStatus, message: this.message }
   }
 }
@@ -44,24 +44,28 @@ export abstract class ProtocolError<Code extends string = string> extends Error 
 export class AshError extends ProtocolError<AshErrorCode> {
   override readonly name = 'AshError'
 
-  constructor (code: AshErrorCode, message: string, options?: { cause?: unknown }) {
+  constructor(code: AshErrorCode, message: string, options?: { cause?: unknown }) {
     super(code, HTTP_STATUS[code], message, options)
   }
 
   /** The specification's flag: a new context may succeed. It does not say that the handler has not run. */
-  get retryable (): boolean {
-    return this.code === 'ASH_TIMESTAMP_INVALID' || this.code === 'ASH_INTERNAL_ERROR' || this.code === 'ASH_CTX_ALREADY_USED'
+  get retryable(): boolean {
+    return (
+      this.code === 'ASH_TIMESTAMP_INVALID' ||
+      this.code === 'ASH_INTERNAL_ERROR' ||
+      this.code === 'ASH_CTX_ALREADY_USED'
+    )
   }
 }
 
-export function invalid (message: string): AshError {
+export function invalid(message: string): AshError {
   return new AshError('ASH_VALIDATION_ERROR', message)
 }
 
-export function notCanonical (message: string): AshError {
+export function notCanonical(message: string): AshError {
   return new AshError('ASH_CANONICALIZATION_ERROR', message)
 }
 
-export function tooLarge (): AshError {
+export function tooLarge(): AshError {
   return notCanonical('The payload is larger than 10 MiB.')
 }

@@ -1,4 +1,9 @@
-import { MAX_CONTEXT_ID_LENGTH, MAX_HEADER_VALUE_LENGTH, MAX_NONCE_LENGTH, MIN_NONCE_HEX_CHARS } from './constants.js'
+import {
+  MAX_CONTEXT_ID_LENGTH,
+  MAX_HEADER_VALUE_LENGTH,
+  MAX_NONCE_LENGTH,
+  MIN_NONCE_HEX_CHARS
+} from './constants.js'
 
 const LOWER_HEX = 1
 const HEX = 2
@@ -7,11 +12,16 @@ const DIGIT = 8
 // On random digits, a regular expression mispredicts a branch for every other character. A table has none.
 const CLASSES = Uint8Array.from({ length: 128 }, (_, code) => {
   const char = String.fromCharCode(code)
-  return (/\d/.test(char) ? DIGIT : 0) | (/[\da-f]/.test(char) ? LOWER_HEX : 0) | (/[\da-f]/i.test(char) ? HEX : 0) | (/[\w.-]/.test(char) ? ID : 0)
+  return (
+    (/\d/.test(char) ? DIGIT : 0) |
+    (/[\da-f]/.test(char) ? LOWER_HEX : 0) |
+    (/[\da-f]/i.test(char) ? HEX : 0) |
+    (/[\w.-]/.test(char) ? ID : 0)
+  )
 })
 
 /** The classes that every character of a string belongs to; none if its length is out of bounds. */
-function classesOf (value: unknown, min: number, max: number): number {
+function classesOf(value: unknown, min: number, max: number): number {
   if (typeof value !== 'string' || value.length < min || value.length > max) return 0
   let shared = DIGIT | LOWER_HEX | HEX | ID
   for (let i = 0; i < value.length; i++) {
@@ -22,23 +32,27 @@ function classesOf (value: unknown, min: number, max: number): number {
 }
 
 /** A SHA-256 digest in lower-case hex, or `undefined` if the value is not 64 hex digits. */
-export function toDigest (value: unknown): string | undefined {
+export function toDigest(value: unknown): string | undefined {
   const classes = classesOf(value, 64, 64)
-  return classes & LOWER_HEX ? value as string : classes & HEX ? (value as string).toLowerCase() : undefined
+  return classes & LOWER_HEX
+    ? (value as string)
+    : classes & HEX
+      ? (value as string).toLowerCase()
+      : undefined
 }
 
-export function isDigest (value: unknown): value is string {
+export function isDigest(value: unknown): value is string {
   return toDigest(value) !== undefined
 }
 
-export function isContextId (value: unknown): boolean {
+export function isContextId(value: unknown): boolean {
   return (classesOf(value, 1, MAX_CONTEXT_ID_LENGTH) & ID) !== 0
 }
 
-export function isNonce (value: unknown): boolean {
+export function isNonce(value: unknown): boolean {
   return (classesOf(value, MIN_NONCE_HEX_CHARS, MAX_NONCE_LENGTH) & HEX) !== 0
 }
 
-export function isDigits (value: unknown): boolean {
+export function isDigits(value: unknown): boolean {
   return (classesOf(value, 1, MAX_HEADER_VALUE_LENGTH) & DIGIT) !== 0
 }

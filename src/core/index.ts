@@ -6,7 +6,13 @@ export { AshError, type AshErrorCode } from './errors.js'
 export { extractScopedFields } from './scope/extract.js'
 export { canonicalizeJson, canonicalizeValue } from './json/index.js'
 export {
-  buildProof, buildProofScoped, buildProofUnified, verifyProof, verifyProofScoped, verifyProofUnified, type ScopedProof
+  buildProof,
+  buildProofScoped,
+  buildProofUnified,
+  verifyProof,
+  verifyProofScoped,
+  verifyProofUnified,
+  type ScopedProof
 } from './proof/index.js'
 export { canonicalizeForm, canonicalizeQuery } from './query.js'
 export { generateContextId, generateNonce } from './random.js'

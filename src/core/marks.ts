@@ -3,10 +3,16 @@
 // That holds for whichever version of Unicode the engine has.
 
 /** A combining class other than 0. `rank` stands in for its number. */
-interface CombiningClass { sample: string, rank: number }
+interface CombiningClass {
+  sample: string
+  rank: number
+}
 
 /** One character of a canonical decomposition. A starter has no `combiningClass`. */
-interface Piece { char: string, combiningClass?: CombiningClass }
+interface Piece {
+  char: string
+  combiningClass?: CombiningClass
+}
 
 const MARK_OF_CLASS_1 = '\u0334'
 const MARK_OF_CLASS_240 = '\u0345'
@@ -16,12 +22,12 @@ const classes: CombiningClass[] = []
 const decompositions = new Map<number, Piece[]>()
 
 /** Whether the canonical decomposition of a code point begins with a non-starter. */
-export function startsWithNonStarter (codePoint: number): boolean {
+export function startsWithNonStarter(codePoint: number): boolean {
   return decomposeMark(codePoint) !== undefined
 }
 
 /** Equivalent text, with each run of non-starters put in order by a bucket sort. */
-export function orderMarks (text: string): string {
+export function orderMarks(text: string): string {
   const out: string[] = []
   const run = new Map<CombiningClass, string[]>()
   const endRun = (): void => {
@@ -48,7 +54,7 @@ export function orderMarks (text: string): string {
 }
 
 /** A code point's decomposition, or `undefined` if that begins with a starter. */
-function decomposeMark (codePoint: number): Piece[] | undefined {
+function decomposeMark(codePoint: number): Piece[] | undefined {
   const known = decompositions.get(codePoint)
   if (known !== undefined) return known
 
@@ -60,7 +66,7 @@ function decomposeMark (codePoint: number): Piece[] | undefined {
 }
 
 /** The class of a character that has no decomposition, or `undefined` for a starter. */
-function classOf (char: string): CombiningClass | undefined {
+function classOf(char: string): CombiningClass | undefined {
   // Only a starter between the two marks keeps them from changing places.
   if (isInOrder(MARK_OF_CLASS_240 + char + MARK_OF_CLASS_1)) return undefined
 
@@ -68,11 +74,13 @@ function classOf (char: string): CombiningClass | undefined {
   const isNewClass = lower === classes.length || !isInOrder(classes[lower].sample + char)
   if (isNewClass) {
     classes.splice(lower, 0, { sample: char, rank: 0 })
-    classes.forEach((each, rank) => { each.rank = rank })
+    classes.forEach((each, rank) => {
+      each.rank = rank
+    })
   }
   return classes[lower]
 }
 
-function isInOrder (decomposed: string): boolean {
+function isInOrder(decomposed: string): boolean {
   return decomposed.normalize('NFD') === decomposed
 }

@@ -11,7 +11,7 @@ const MAY_CHANGE = /[\u0300-\uffff]/
 const CHUNK_LENGTH = 128
 
 /** The same as `normalize('NFC')`, but refuses lone surrogates, which have no UTF-8 form. */
-export function nfc (text: string): string {
+export function nfc(text: string): string {
   if (!MAY_CHANGE.test(text)) return text
   if (!isWellFormed(text)) throw notCanonical('The text holds a lone surrogate.')
   return text.length <= CHUNK_LENGTH ? text.normalize('NFC') : normalizeInChunks(text)
@@ -22,7 +22,7 @@ export function nfc (text: string): string {
  * starter composes only with the character just before it. So the last character of one chunk's
  * result is all that the next chunk can change, and the two are normalized together.
  */
-function normalizeInChunks (text: string): string {
+function normalizeInChunks(text: string): string {
   let settled = ''
   let last = ''
   for (let start = 0; start < text.length;) {
@@ -39,7 +39,7 @@ function normalizeInChunks (text: string): string {
 }
 
 /** A chunk exceeds `CHUNK_LENGTH` only if all after its first character is non-starters. */
-function endOfChunk (text: string, start: number): number {
+function endOfChunk(text: string, start: number): number {
   const limit = start + CHUNK_LENGTH
   if (limit >= text.length) return text.length
   for (let end = limit; end > start; end--) {
@@ -50,11 +50,11 @@ function endOfChunk (text: string, start: number): number {
   return end
 }
 
-function isStarterAt (text: string, at: number): boolean {
+function isStarterAt(text: string, at: number): boolean {
   return !isLowSurrogate(text, at) && !startsWithNonStarter(text.codePointAt(at)!)
 }
 
-function isLowSurrogate (text: string, at: number): boolean {
+function isLowSurrogate(text: string, at: number): boolean {
   const unit = text.charCodeAt(at)
   return unit >= 0xdc00 && unit <= 0xdfff
 }

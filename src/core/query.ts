@@ -6,13 +6,17 @@ import { compareUtf8, exceedsBytes, percentDecode } from '../lib/text.js'
 export type Pair = [key: string, value: string]
 
 /** The decoded pairs of a query or form, in the order sent. A `+` stays a plus. A value that is not `wanted` is left empty. */
-export function parsePairs (text: string, wanted: (key: string) => boolean = () => true): Pair[] {
+export function parsePairs(text: string, wanted: (key: string) => boolean = () => true): Pair[] {
   const pairs: Pair[] = []
   for (const [part] of text.matchAll(/[^&]+/g)) {
-    if (pairs.length === MAX_QUERY_PARAMS) throw notCanonical('A query or form has more than 1,024 parameters.')
+    if (pairs.length === MAX_QUERY_PARAMS)
+      throw notCanonical('A query or form has more than 1,024 parameters.')
     const equals = part.indexOf('=')
     const key = percentDecode(equals === -1 ? part : part.slice(0, equals))
-    const value = equals === -1 || key === undefined || !wanted(key) ? '' : percentDecode(part.slice(equals + 1))
+    const value =
+      equals === -1 || key === undefined || !wanted(key)
+        ? ''
+        : percentDecode(part.slice(equals + 1))
     if (key === undefined || value === undefined) {
       throw notCanonical('A query or form has a bad % escape, or text that is not UTF-8.')
     }
@@ -22,8 +26,11 @@ export function parsePairs (text: string, wanted: (key: string) => boolean = () 
 }
 
 /** Leaves only RFC 3986's unreserved characters unescaped. */
-function encode (text: string): string {
-  return encodeURIComponent(text).replace(/[!'()*]/g, char => '%' + char.charCodeAt(0).toString(16).toUpperCase())
+function encode(text: string): string {
+  return encodeURIComponent(text).replace(
+    /[!'()*]/g,
+    char => '%' + char.charCodeAt(0).toString(16).toUpperCase()
+  )
 }
 
 /**
@@ -31,7 +38,7 @@ function encode (text: string): string {
  *
  * @example canonicalizeQuery('?z=a+b&a=%2f') // 'a=%2F&z=a%2Bb'
  */
-export function canonicalizeQuery (query: string): string {
+export function canonicalizeQuery(query: string): string {
   if (exceedsBytes(query, MAX_PAYLOAD_SIZE)) throw tooLarge()
   return parsePairs(query.slice(query.startsWith('?') ? 1 : 0).split('#', 1)[0])
     .map(([key, value]): Pair => [nfc(key), nfc(value)])
@@ -45,14 +52,14 @@ export function canonicalizeQuery (query: string): string {
  *
  * @example canonicalizeForm('b=2&a') // 'a=&b=2'
  */
-export function canonicalizeForm (form: string): string {
+export function canonicalizeForm(form: string): string {
   return canonicalizeQuery(form)
 }
 
 const rootOf = (path: string): string => path.split(/[.[]/, 1)[0]
 
 /** A form as `@fastify/formbody` parses it: a repeated key makes a list. Values outside a scope are not judged, and left empty. */
-export function fieldsOf (form: string, scope: readonly string[] = []): Record<string, unknown> {
+export function fieldsOf(form: string, scope: readonly string[] = []): Record<string, unknown> {
   const signedRoots = new Set(scope.map(rootOf))
   const isSigned = (key: string): boolean => scope.length === 0 || signedRoots.has(rootOf(key))
   const fields = Object.create(null) as Record<string, string | string[] | undefined>

@@ -6,7 +6,7 @@ const HEX_DIGITS = '0123456789abcdef'
 const pool = new Uint8Array(4096)
 let used = pool.length
 
-export function randomHex (bytes: number): string {
+export function randomHex(bytes: number): string {
   if (used + bytes > pool.length) {
     crypto.getRandomValues(pool)
     used = 0
@@ -25,7 +25,7 @@ export function randomHex (bytes: number): string {
  *
  * @example generateNonce() // 64 hex digits
  */
-export function generateNonce (bytes = 32): string {
+export function generateNonce(bytes = 32): string {
   if (!Number.isInteger(bytes) || bytes < MIN_NONCE_BYTES || bytes > MAX_NONCE_LENGTH / 2) {
     throw invalid('A nonce must have 16 to 256 bytes.')
   }
@@ -37,6 +37,6 @@ export function generateNonce (bytes = 32): string {
  *
  * @example generateContextId() // 'ash_' and 32 hex digits
  */
-export function generateContextId (): string {
+export function generateContextId(): string {
   return 'ash_' + randomHex(16)
 }

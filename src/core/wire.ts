@@ -6,7 +6,12 @@ export const FORM_TYPE = 'application/x-www-form-urlencoded'
 
 /** The refusals that a wrong idea of a route's policy can cause. They add the route's hints, so that a client can put it right. */
 export const HINTED_CODES: readonly AshErrorCode[] = [
-  'ASH_SCOPE_MISMATCH', 'ASH_CHAIN_BROKEN', 'ASH_PROOF_INVALID', 'ASH_SCOPED_FIELD_MISSING', 'ASH_CANONICALIZATION_ERROR', 'ASH_UNSUPPORTED_CONTENT_TYPE'
+  'ASH_SCOPE_MISMATCH',
+  'ASH_CHAIN_BROKEN',
+  'ASH_PROOF_INVALID',
+  'ASH_SCOPED_FIELD_MISSING',
+  'ASH_CANONICALIZATION_ERROR',
+  'ASH_UNSUPPORTED_CONTENT_TYPE'
 ]
 
 /** A context outlives its expiry in the store by this much, so that 451 and 452 can be told from 450. */
@@ -42,7 +47,7 @@ export interface Extras {
   /** The call's `Accept-Version`. */
   version?: string
   /** An earlier context of the same call, which must not be usable any more. */
-  void?: { context_id: string, binding: string, proof: string }
+  void?: { context_id: string; binding: string; proof: string }
 }
 
 /** What had become of the context that a client asked to void. */
@@ -61,7 +66,7 @@ export interface AshContext extends Hints {
 
 export type BodyFormat = 'json' | 'form' | 'multipart' | 'other'
 
-export function formatOf (contentType: string): BodyFormat {
+export function formatOf(contentType: string): BodyFormat {
   if (contentType === 'application/json') return 'json'
   const type = contentType.split(';', 1)[0].trim().toLowerCase()
   if (type.startsWith('multipart/')) return 'multipart'

@@ -17,15 +17,17 @@ export type EnvelopeErrorCode = keyof typeof STATUS
 export class EnvelopeError extends ProtocolError<EnvelopeErrorCode> {
   override readonly name = 'EnvelopeError'
 
-  constructor (code: EnvelopeErrorCode, message: string, options?: { cause?: unknown }) {
+  constructor(code: EnvelopeErrorCode, message: string, options?: { cause?: unknown }) {
     super(code, STATUS[code], message, options)
   }
 }
 
-export function malformed (message: string): EnvelopeError {
+export function malformed(message: string): EnvelopeError {
   return new EnvelopeError('DENY_SCHEMA_MISSING_FIELD', message)
 }
 
-export function toEnvelopeError (error: unknown): EnvelopeError {
-  return error instanceof EnvelopeError ? error : new EnvelopeError('DENY_INTERNAL_ERROR', ...explainFault(error))
+export function toEnvelopeError(error: unknown): EnvelopeError {
+  return error instanceof EnvelopeError
+    ? error
+    : new EnvelopeError('DENY_INTERNAL_ERROR', ...explainFault(error))
 }

@@ -1,7 +1,13 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify'
 import fp from 'fastify-plugin'
 import { checkPluginOptions } from '../guard/plugin-options.js'
-import { BodyTap, encodingProblem, isCompressed, isUnknownMediaType, jsonProblem } from '../guard/body-tap.js'
+import {
+  BodyTap,
+  encodingProblem,
+  isCompressed,
+  isUnknownMediaType,
+  jsonProblem
+} from '../guard/body-tap.js'
 import { watchBypasses } from '../guard/bypass.js'
 import { publishAccepted } from '../guard/events.js'
 import { addLastHook } from '../guard/last-hook.js'
@@ -28,26 +34,40 @@ declare module 'fastify' {
 
 const OWNER = 'fastify-ash/envelope'
 
-function refuse (thrown: unknown, request: FastifyRequest, reply: FastifyReply): void {
+function refuse(thrown: unknown, request: FastifyRequest, reply: FastifyReply): void {
   const error = toEnvelopeError(thrown)
   beginRefusal('envelope', error, request, reply)
   sendRefusal(error, reply)
 }
 
-async function register (fastify: FastifyInstance, options: EnvelopeOptions): Promise<void> {
-  checkPluginOptions(OWNER, 'Put the prefix on the scope of your routes.', options, { ...RULES, store: storeRule })
+async function register(fastify: FastifyInstance, options: EnvelopeOptions): Promise<void> {
+  checkPluginOptions(OWNER, 'Put the prefix on the scope of your routes.', options, {
+    ...RULES,
+    store: storeRule
+  })
   guardReach(fastify, 'envelope', refuse)
   checkSwitches(fastify, 'envelope')
   const verifier = new Verifier(options, openStore(fastify, OWNER, options.store))
-  fastify.log.info(verifier.config, `${OWNER}: the clock skew is ${verifier.config.clockSkewSeconds} seconds.`)
+  fastify.log.info(
+    verifier.config,
+    `${OWNER}: the clock skew is ${verifier.config.clockSkewSeconds} seconds.`
+  )
 
-  const visits = new WeakMap<FastifyRequest, { tap?: BodyTap, checked?: Checked, fields?: EnvelopeFields }>()
-  fastify.decorateRequest('envelope', { getter () { return visits.get(this)?.fields ?? null as never } })
+  const visits = new WeakMap<
+    FastifyRequest,
+    { tap?: BodyTap; checked?: Checked; fields?: EnvelopeFields }
+  >()
+  fastify.decorateRequest('envelope', {
+    getter() {
+      return visits.get(this)?.fields ?? (null as never)
+    }
+  })
   watchBypasses(fastify, 'envelope', request => visits.get(request)?.fields !== undefined)
 
   fastify.addHook('onRequest', (request, reply, done) => {
     try {
-      if (isSwitchedOn('envelope', request.routeOptions)) visits.set(request, { tap: new BodyTap(request.raw) })
+      if (isSwitchedOn('envelope', request.routeOptions))
+        visits.set(request, { tap: new BodyTap(request.raw) })
     } catch (error) {
       return refuse(error, request, reply)
     }
@@ -58,12 +78,17 @@ async function register (fastify: FastifyInstance, options: EnvelopeOptions): Pr
   fastify.addHook('preValidation', (request, reply, done) => {
     const tap = visits.get(request)?.tap
     if (tap === undefined) return done()
-    const problem = isCompressed(request) ? undefined : encodingProblem(tap.bytes, String(request.headers['content-type']))
+    const problem = isCompressed(request)
+      ? undefined
+      : encodingProblem(tap.bytes, String(request.headers['content-type']))
     if (problem !== undefined) return refuse(malformed(problem), request, reply)
-    verifier.check(request.body).then(checked => {
-      visits.set(request, { checked })
-      done()
-    }, error => refuse(error, request, reply))
+    verifier.check(request.body).then(
+      checked => {
+        visits.set(request, { checked })
+        done()
+      },
+      error => refuse(error, request, reply)
+    )
   })
 
   // After the schema, so that a schema error leaves the nonce unused.
@@ -74,23 +99,42 @@ async function register (fastify: FastifyInstance, options: EnvelopeOptions): Pr
     }
     const checked = visit?.checked
     if (checked === undefined) return done()
-    verifier.consume(checked).then(fields => {
-      visits.set(request, { fields })
-      publishAccepted('envelope', request)
-      done()
-    }, error => refuse(error, request, reply))
+    verifier.consume(checked).then(
+      fields => {
+        visits.set(request, { fields })
+        publishAccepted('envelope', request)
+        done()
+      },
+      error => refuse(error, request, reply)
+    )
   })
 
-  function refuseUnparsed (request: FastifyRequest, reply: FastifyReply, error: unknown, done: () => void): void {
+  function refuseUnparsed(
+    request: FastifyRequest,
+    reply: FastifyReply,
+    error: unknown,
+    done: () => void
+  ): void {
     const tap = visits.get(request)?.tap
-    const problem = tap && (isUnknownMediaType(error) ? 'The envelope must be sent as application/json.' : jsonProblem(error, request, tap))
+    const problem =
+      tap &&
+      (isUnknownMediaType(error)
+        ? 'The envelope must be sent as application/json.'
+        : jsonProblem(error, request, tap))
     if (problem === undefined || !takeOverError(reply)) return done()
     visits.delete(request)
     refuse(malformed(problem), request, reply)
   }
   // A refusal ends the onError hooks, so it waits for the app's where it can.
-  const refusesLast = addLastHook(fastify, 'onError', route => route.config?.envelope === true, refuseUnparsed)
-  fastify.addHook('onError', (request, reply, error, done) => refusesLast(request.routeOptions) ? done() : refuseUnparsed(request, reply, error, done))
+  const refusesLast = addLastHook(
+    fastify,
+    'onError',
+    route => route.config?.envelope === true,
+    refuseUnparsed
+  )
+  fastify.addHook('onError', (request, reply, error, done) =>
+    refusesLast(request.routeOptions) ? done() : refuseUnparsed(request, reply, error, done)
+  )
 }
 
 /**
@@ -100,4 +144,7 @@ async function register (fastify: FastifyInstance, options: EnvelopeOptions): Pr
  * await fastify.register(envelope, { audience: 'verifier.example' })
  * fastify.post('/verify', { config: { envelope: true } }, async request => request.envelope.claims)
  */
-export const envelope: FastifyPluginAsync<EnvelopeOptions> = fp(register, { name: 'fastify-ash-envelope', fastify: '5.x' })
+export const envelope: FastifyPluginAsync<EnvelopeOptions> = fp(register, {
+  name: 'fastify-ash-envelope',
+  fastify: '5.x'
+})

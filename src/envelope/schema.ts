@@ -16,4 +16,6 @@ export const EnvelopeSchema = Type.Object({
 export type Envelope = Static<typeof EnvelopeSchema>
 
 /** The nine fields that the hash covers. */
-export type EnvelopeFields = Omit<Envelope, 'binding'> & { binding: Omit<Envelope['binding'], 'requestHash'> }
+export type EnvelopeFields = Omit<Envelope, 'binding'> & {
+  binding: Omit<Envelope['binding'], 'requestHash'>
+}

@@ -8,16 +8,17 @@ export class Chunks {
   private count = 0
   private sizeBeforeRun = 0
 
-  add (chunk: Buffer): void {
+  add(chunk: Buffer): void {
     this.list.push(chunk)
     this.size += chunk.length
     if (++this.count % RUN !== 0) return
-    if (this.size - this.sizeBeforeRun < SMALL_RUN_BYTES) this.list.push(Buffer.concat(this.list.splice(-RUN)))
+    if (this.size - this.sizeBeforeRun < SMALL_RUN_BYTES)
+      this.list.push(Buffer.concat(this.list.splice(-RUN)))
     this.sizeBeforeRun = this.size
   }
 
   /** All of them, once the last has been added. */
-  join (): Buffer {
+  join(): Buffer {
     if (this.list.length !== 1) this.list = [Buffer.concat(this.list)]
     return this.list[0]
   }

@@ -20,22 +20,34 @@ export interface RefusedEvent extends AcceptedEvent {
 
 const accepted = channel('fastify-ash:accepted')
 const bypassed = channel('fastify-ash:bypassed')
-const failed = { refused: channel('fastify-ash:refused'), reported: channel('fastify-ash:reported') }
+const failed = {
+  refused: channel('fastify-ash:refused'),
+  reported: channel('fastify-ash:reported')
+}
 
-export function describeRequest (protocol: Protocol, request: FastifyRequest): AcceptedEvent {
+export function describeRequest(protocol: Protocol, request: FastifyRequest): AcceptedEvent {
   return { protocol, method: request.method, route: request.routeOptions.url ?? '*' }
 }
 
-export function publishAccepted (protocol: Protocol, request: FastifyRequest): void {
+export function publishAccepted(protocol: Protocol, request: FastifyRequest): void {
   if (accepted.hasSubscribers) accepted.publish(describeRequest(protocol, request))
 }
 
-export function publishBypassed (event: AcceptedEvent): void {
+export function publishBypassed(event: AcceptedEvent): void {
   bypassed.publish(event)
 }
 
-export function publishFailed (name: keyof typeof failed, protocol: Protocol, request: FastifyRequest, error: ProtocolError): void {
+export function publishFailed(
+  name: keyof typeof failed,
+  protocol: Protocol,
+  request: FastifyRequest,
+  error: ProtocolError
+): void {
   if (failed[name].hasSubscribers) {
-    failed[name].publish({ ...describeRequest(protocol, request), code: error.code, status: error.httpStatus } satisfies RefusedEvent)
+    failed[name].publish({
+      ...describeRequest(protocol, request),
+      code: error.code,
+      status: error.httpStatus
+    } satisfies RefusedEvent)
   }
 }

@@ -5,8 +5,11 @@ import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
  * Gives a test of whether it was added to a route: `onRoute` misses those that are declared before
  * the plugin has loaded. A later `onRoute` hook may still have dropped it, so that must be safe.
  */
-export function addLastHook<Name extends 'preHandler' | 'onError'> (
-  fastify: FastifyInstance, name: Name, wants: (route: RouteOptions) => boolean, hook: Exclude<RouteOptions[Name], unknown[] | undefined>
+export function addLastHook<Name extends 'preHandler' | 'onError'>(
+  fastify: FastifyInstance,
+  name: Name,
+  wants: (route: RouteOptions) => boolean,
+  hook: Exclude<RouteOptions[Name], unknown[] | undefined>
 ): (route: FastifyRequest['routeOptions']) => boolean {
   const mark = Symbol(`fastify-ash.${name}`)
   fastify.addHook('onRoute', route => {

@@ -30,11 +30,13 @@ export type HashbackErrorCode = keyof typeof STATUS
 export class HashbackError extends ProtocolError<HashbackErrorCode> {
   override readonly name = 'HashbackError'
 
-  constructor (code: HashbackErrorCode, message: string, options?: { cause?: unknown }) {
+  constructor(code: HashbackErrorCode, message: string, options?: { cause?: unknown }) {
     super(code, STATUS[code], message, options)
   }
 }
 
-export function toHashbackError (error: unknown): HashbackError {
-  return error instanceof HashbackError ? error : new HashbackError('HASHBACK_INTERNAL_ERROR', ...explainFault(error))
+export function toHashbackError(error: unknown): HashbackError {
+  return error instanceof HashbackError
+    ? error
+    : new HashbackError('HASHBACK_INTERNAL_ERROR', ...explainFault(error))
 }

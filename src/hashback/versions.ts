@@ -2,7 +2,7 @@ import { createHash, pbkdf2Sync } from 'node:crypto'
 
 /** Best first. */
 export const VERSIONS = ['BILLPG_DRAFT_4.2', 'BILLPG_DRAFT_4.1', 'BILLPG_DRAFT_4.0'] as const
-export type HashbackVersion = typeof VERSIONS[number]
+export type HashbackVersion = (typeof VERSIONS)[number]
 
 interface Draft {
   salt: Buffer
@@ -15,17 +15,21 @@ interface Draft {
 const FIRST_SALT = Buffer.from('cdpiCQall50uHOUQQltbSJb2RVPY6xXvouWLowZJr8k=', 'base64')
 
 export const DRAFTS: Record<HashbackVersion, Draft> = {
-  'BILLPG_DRAFT_4.2': { salt: Buffer.from('MGrvPY28enVH8lmkmlksLxQqIvX65oseOPAoqCO4XPw=', 'base64'), hasRounds: false, wantsPlainText: false },
+  'BILLPG_DRAFT_4.2': {
+    salt: Buffer.from('MGrvPY28enVH8lmkmlksLxQqIvX65oseOPAoqCO4XPw=', 'base64'),
+    hasRounds: false,
+    wantsPlainText: false
+  },
   'BILLPG_DRAFT_4.1': { salt: FIRST_SALT, hasRounds: false, wantsPlainText: true },
   'BILLPG_DRAFT_4.0': { salt: FIRST_SALT, hasRounds: true, wantsPlainText: true }
 }
 
-export function isVersion (name: unknown): name is HashbackVersion {
+export function isVersion(name: unknown): name is HashbackVersion {
   return VERSIONS.includes(name as HashbackVersion)
 }
 
 /** Completes "must be ...". */
-export function oneOf (versions: readonly HashbackVersion[]): string {
+export function oneOf(versions: readonly HashbackVersion[]): string {
   return versions.map(version => `"${version}"`).join(' or ')
 }
 
@@ -35,9 +39,18 @@ export function oneOf (versions: readonly HashbackVersion[]): string {
  *
  * @example verificationHash(JSON.stringify(claim), claim.Rounds ?? claim.Version)
  */
-export function verificationHash (claimBytes: string | Uint8Array, roundsOrVersion: number | HashbackVersion = 1): string {
-  if (typeof roundsOrVersion === 'number') return pbkdf2Sync(claimBytes, FIRST_SALT, roundsOrVersion, 32, 'sha256').toString('base64')
-  if (!isVersion(roundsOrVersion)) throw new TypeError(`verificationHash: the second argument must be a number of rounds, or ${oneOf(VERSIONS)}.`)
+export function verificationHash(
+  claimBytes: string | Uint8Array,
+  roundsOrVersion: number | HashbackVersion = 1
+): string {
+  if (typeof roundsOrVersion === 'number')
+    return pbkdf2Sync(claimBytes, FIRST_SALT, roundsOrVersion, 32, 'sha256').toString('base64')
+  if (!isVersion(roundsOrVersion))
+    throw new TypeError(
+      `verificationHash: the second argument must be a number of rounds, or ${oneOf(VERSIONS)}.`
+    )
   const { salt, hasRounds } = DRAFTS[roundsOrVersion]
-  return hasRounds ? verificationHash(claimBytes) : createHash('sha256').update(salt).update(claimBytes).digest('base64')
+  return hasRounds
+    ? verificationHash(claimBytes)
+    : createHash('sha256').update(salt).update(claimBytes).digest('base64')
 }

@@ -1,17 +1,23 @@
 /** An answer given at once, or later. Answering at once spares each request a promise. */
 export type MaybePromise<T> = T | PromiseLike<T>
 
-export function isPromise<T> (value: MaybePromise<T>): value is PromiseLike<T> {
+export function isPromise<T>(value: MaybePromise<T>): value is PromiseLike<T> {
   return typeof (value as PromiseLike<T> | undefined)?.then === 'function'
 }
 
 /** Goes on at once when the answer is there already. */
-export function andThen<T, R> (value: MaybePromise<T>, next: (value: T) => MaybePromise<R>): MaybePromise<R> {
+export function andThen<T, R>(
+  value: MaybePromise<T>,
+  next: (value: T) => MaybePromise<R>
+): MaybePromise<R> {
   return isPromise(value) ? Promise.resolve(value).then(next) : next(value)
 }
 
 /** `try` and `catch` for work that may or may not be asynchronous. */
-export function attempt<T> (work: () => MaybePromise<T>, recover: (error: unknown) => MaybePromise<T>): MaybePromise<T> {
+export function attempt<T>(
+  work: () => MaybePromise<T>,
+  recover: (error: unknown) => MaybePromise<T>
+): MaybePromise<T> {
   let result: MaybePromise<T>
   try {
     result = work()

@@ -1,5 +1,7 @@
 /** An operation's `x-ash-context`. */
-interface Link { url: string }
+interface Link {
+  url: string
+}
 
 const byDocument = new WeakMap<object, ContextLinks>()
 
@@ -12,13 +14,13 @@ export class ContextLinks {
   private latest = '/ash/context'
   private readonly early: Array<[link: Link, routeUrl: string]> = []
 
-  static of (document: object): ContextLinks {
+  static of(document: object): ContextLinks {
     if (!byDocument.has(document)) byDocument.set(document, new ContextLinks())
     return byDocument.get(document)!
   }
 
   /** Notes a context route, and says whether it is the first at its URL. Any other is a twin under constraints. */
-  add (contextUrl: string): boolean {
+  add(contextUrl: string): boolean {
     if (this.seen.has(contextUrl)) return false
     this.seen.add(contextUrl)
     this.latest = contextUrl
@@ -27,7 +29,7 @@ export class ContextLinks {
   }
 
   /** A route that was declared before its plugin loaded belongs to the next context route, so its link is put right then. */
-  linkFrom (routeUrl: string, isEarly: boolean): Link {
+  linkFrom(routeUrl: string, isEarly: boolean): Link {
     const link = { url: relative(routeUrl, this.latest) }
     if (isEarly) this.early.push([link, routeUrl])
     return link
@@ -35,7 +37,7 @@ export class ContextLinks {
 }
 
 /** A reference from the route's own URL holds under any `servers` entry, and behind a proxy that strips a prefix. */
-function relative (routeUrl: string, contextUrl: string): string {
+function relative(routeUrl: string, contextUrl: string): string {
   let depth = -1
   let open = 0
   // A slash in a parameter's regular expression starts no segment.

@@ -21,13 +21,24 @@ export const CONTEXT_ROUTE_SCHEMA = {
       method: text('The method of the request to sign.'),
       path: text('Its path and query, as they will be sent.'),
       version: text('An extension: its Accept-Version.'),
-      book: { type: 'boolean', description: 'An extension: asks for a book of contexts. The answer may then have book_id and size in place of context_id and binding.' },
-      routes: text('An extension: the tag of the route table that the client has, so that a book can come without it.'),
+      book: {
+        type: 'boolean',
+        description:
+          'An extension: asks for a book of contexts. The answer may then have book_id and size in place of context_id and binding.'
+      },
+      routes: text(
+        'An extension: the tag of the route table that the client has, so that a book can come without it.'
+      ),
       void: {
-        description: 'An extension: an earlier context of the same call, which must not be usable any more.',
+        description:
+          'An extension: an earlier context of the same call, which must not be usable any more.',
         type: 'object',
         required: ['context_id', 'binding', 'proof'],
-        properties: { context_id: { type: 'string' }, binding: { type: 'string' }, proof: text("Shows that the caller has that context's nonce.") }
+        properties: {
+          context_id: { type: 'string' },
+          binding: { type: 'string' },
+          proof: text("Shows that the caller has that context's nonce.")
+        }
       }
     },
     // Swagger UI would otherwise fill in every extension.
@@ -44,8 +55,14 @@ export const CONTEXT_ROUTE_SCHEMA = {
         binding: text('METHOD|PATH|QUERY'),
         issued_at: seconds,
         expires_at: seconds,
-        owner: text('An extension: a tag of the subject. An idempotency key must not be tried again under another.'),
-        voided: { type: 'string', enum: ['unused', 'used', 'unknown'], description: 'An extension: what had become of the context in void.' },
+        owner: text(
+          'An extension: a tag of the subject. An idempotency key must not be tried again under another.'
+        ),
+        voided: {
+          type: 'string',
+          enum: ['unused', 'used', 'unknown'],
+          description: 'An extension: what had become of the context in void.'
+        },
         ...HINTS
       }
     }

@@ -22,7 +22,8 @@ const MEANINGS: Record<AshErrorCode, string> = {
 }
 
 const EXTENSIONS: Record<AshExtensionCode, string> = {
-  ASH_CALL_IN_PROGRESS: 'The call with this Idempotency-Key is still running, or its outcome is unknown.',
+  ASH_CALL_IN_PROGRESS:
+    'The call with this Idempotency-Key is still running, or its outcome is unknown.',
   ASH_ANSWER_NOT_KEPT: 'The call with this Idempotency-Key succeeded, but its answer was not kept.',
   ASH_BODY_TOO_LARGE: 'The body is too large to be held and checked.',
   ASH_IDEMPOTENCY_KEY_REUSED: 'The Idempotency-Key was used for another request.'
@@ -32,8 +33,12 @@ const EXTENSIONS: Record<AshExtensionCode, string> = {
 export const REFUSAL_TABLE = [
   '| Status | Code | Meaning |',
   '|---|---|---|',
-  ...(Object.keys(MEANINGS) as AshErrorCode[]).map(code => `| ${HTTP_STATUS[code]} | \`${code}\` | ${MEANINGS[code]} |`),
-  ...(Object.keys(EXTENSIONS) as AshExtensionCode[]).map(code => `| ${EXTENSION_STATUS[code]} | \`${code}\` | ${EXTENSIONS[code]} An extension. |`)
+  ...(Object.keys(MEANINGS) as AshErrorCode[]).map(
+    code => `| ${HTTP_STATUS[code]} | \`${code}\` | ${MEANINGS[code]} |`
+  ),
+  ...(Object.keys(EXTENSIONS) as AshExtensionCode[]).map(
+    code => `| ${EXTENSION_STATUS[code]} | \`${code}\` | ${EXTENSIONS[code]} An extension. |`
+  )
 ].join('\n')
 
 // No field is required, as the same entry stands for the errors that the app has not listed.
@@ -41,7 +46,10 @@ const BODY = {
   title: 'AshRefusal',
   type: 'object',
   properties: {
-    code: { type: 'string', description: 'In a refusal by ASH, the same as the x-ash-error header.' },
+    code: {
+      type: 'string',
+      description: 'In a refusal by ASH, the same as the x-ash-error header.'
+    },
     http_status: { type: 'integer' },
     message: { type: 'string' },
     reason: { type: 'string', description: 'Which cause it was, where a code has several.' },
@@ -50,12 +58,18 @@ const BODY = {
   }
 }
 
-const REFUSED = 'ASH refuses with 413, 415, 450 to 486 or 500, the header `x-ash-error` and this body.'
-const REPEATED = ' For an `Idempotency-Key` that it knows, it may also give 409 (not settled yet; see `Retry-After`), ' +
+const REFUSED =
+  'ASH refuses with 413, 415, 450 to 486 or 500, the header `x-ash-error` and this body.'
+const REPEATED =
+  ' For an `Idempotency-Key` that it knows, it may also give 409 (not settled yet; see `Retry-After`), ' +
   '410 (succeeded, but the answer was not kept) or 422 (used for another request).'
 
 /** The app's responses, and an entry for ASH's refusals that takes the place of none of them. */
-export function withRefusals (own: object | undefined, { idempotent }: Policy, isOpenApi3: boolean): object {
+export function withRefusals(
+  own: object | undefined,
+  { idempotent }: Policy,
+  isOpenApi3: boolean
+): object {
   const responses = own ?? { 200: { description: 'Default Response', type: 'null' } }
   const description = idempotent ? REFUSED + REPEATED : REFUSED
   // A refusal is JSON whatever the route produces, which Swagger 2 cannot say.

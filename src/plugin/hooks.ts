@@ -23,24 +23,32 @@ import { VISIT, Visit, type Services, type VisitedRequest as Request } from './r
 import type { GuardedRoute } from './routes/index.js'
 import { OwnHooks } from './routes/own-hooks.js'
 
-export function addHooks (fastify: FastifyInstance, services: Services): void {
+export function addHooks(fastify: FastifyInstance, services: Services): void {
   const { settings, routes } = services
   const refusals = new Refusals(settings, routes)
   const notice = noticeWith(settings, routes)
   const hooks = new OwnHooks(fastify)
   const prepareLastCommit = settings.subject && moveCommitLast(fastify, routes, commitNow)
   fastify.decorateRequest(VISIT, null)
-  fastify.decorateRequest('ash', { getter (this: Request) { return this[VISIT] ? this[VISIT].verified : null } })
+  fastify.decorateRequest('ash', {
+    getter(this: Request) {
+      return this[VISIT] ? this[VISIT].verified : null
+    }
+  })
 
   /** Goes on to the next hook if the step passes, or if its failure is only to be reported. */
-  function run (step: (visit: Visit) => MaybePromise<void>, visit: Visit, done: Done): void {
+  function run(step: (visit: Visit) => MaybePromise<void>, visit: Visit, done: Done): void {
     let result: MaybePromise<void>
     try {
       result = step(visit)
     } catch (error) {
       return refusals.fail(error, visit, done)
     }
-    if (isPromise(result)) result.then(() => done(), error => refusals.fail(error, visit, done))
+    if (isPromise(result))
+      result.then(
+        () => done(),
+        error => refusals.fail(error, visit, done)
+      )
     else done()
   }
 
@@ -69,18 +77,18 @@ export function addHooks (fastify: FastifyInstance, services: Services): void {
     else done()
   })
 
-  function commitNow ({ [VISIT]: visit }: Request, _reply: FastifyReply, done: Done): void {
+  function commitNow({ [VISIT]: visit }: Request, _reply: FastifyReply, done: Done): void {
     if (visit && visit.stage === 'verified') run(commitAndReport, visit, done)
     else if (visit && visit.stage === 'preflight') run(refusePreflight, visit, done)
     else done()
   }
 
-  function commitAndReport (visit: Visit): MaybePromise<void> {
+  function commitAndReport(visit: Visit): MaybePromise<void> {
     return andThen(commit(visit), () => refusals.reportWaived(visit))
   }
 
   /** `reply.callNotFound()` reaches a not-found handler past every earlier hook. Says whether it took the request over. */
-  function refuseHandedOn (request: Request, reply: FastifyReply, done: Done): boolean {
+  function refuseHandedOn(request: Request, reply: FastifyReply, done: Done): boolean {
     const visit = request[VISIT]
     if (visit && visit.verified !== null) return false
     let route: GuardedRoute | undefined
@@ -104,7 +112,12 @@ export function addHooks (fastify: FastifyInstance, services: Services): void {
   })
 
   // A refusal ends the onError hooks, so it waits for the app's where it can.
-  const refusesLast = addLastHook(fastify, 'onError', route => routes.protects(route), refuseUnparsed)
+  const refusesLast = addLastHook(
+    fastify,
+    'onError',
+    route => routes.protects(route),
+    refuseUnparsed
+  )
   hooks.add('onError', (request: Request, reply, error, done) => {
     excuse(request)
     if (request[VISIT]) request[VISIT].onError(error)
@@ -112,7 +125,12 @@ export function addHooks (fastify: FastifyInstance, services: Services): void {
     else refuseUnparsed(request, reply, error, done)
   })
 
-  function refuseUnparsed ({ [VISIT]: visit }: Request, _reply: FastifyReply, error: unknown, done: () => void): void {
+  function refuseUnparsed(
+    { [VISIT]: visit }: Request,
+    _reply: FastifyReply,
+    error: unknown,
+    done: () => void
+  ): void {
     const failure = visit && parseFailure(error, visit)
     if (failure) refusals.fail(failure, visit, done, takeOverError)
     else done()

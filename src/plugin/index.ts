@@ -23,7 +23,7 @@ export interface Registration {
 /** By HTTP server, which all the scopes of an app share. `injectSigned` looks the plugin up here. */
 export const registrations = new WeakMap<object, Registration[]>()
 
-async function register (fastify: FastifyInstance, options: AshOptions): Promise<void> {
+async function register(fastify: FastifyInstance, options: AshOptions): Promise<void> {
   const settings = readSettings(fastify, options)
   guardReach(fastify, 'ash', (error, request, reply) => refuse(settings, error, request, reply))
   const routes = new Routes(fastify, settings)
@@ -32,12 +32,21 @@ async function register (fastify: FastifyInstance, options: AshOptions): Promise
   const issuer = new Issuer(fastify, settings, routes)
 
   addHooks(fastify, { settings, routes, contexts, running: new Running(fastify) })
-  const contextPath = settings.contextRoute === false ? undefined : addContextRoute(fastify, settings, settings.contextRoute, answerWith({ settings, routes, issuer, books, contexts }))
+  const contextPath =
+    settings.contextRoute === false
+      ? undefined
+      : addContextRoute(
+          fastify,
+          settings,
+          settings.contextRoute,
+          answerWith({ settings, routes, issuer, books, contexts })
+        )
 
   fastify.decorate<AshInstance>('ash', {
-    async issue (target) {
+    async issue(target) {
       const prepared = issuer.prepare(target)
-      if (typeof (target.subject ?? '') !== 'string') throw new TypeError('fastify.ash.issue: subject must be a string.')
+      if (typeof (target.subject ?? '') !== 'string')
+        throw new TypeError('fastify.ash.issue: subject must be a string.')
       try {
         return await issuer.issue(prepared, target.subject)
       } catch (error) {
@@ -45,7 +54,10 @@ async function register (fastify: FastifyInstance, options: AshOptions): Promise
       }
     }
   })
-  registrations.set(fastify.server, [...registrations.get(fastify.server) ?? [], { instance: fastify, settings, contextPath }])
+  registrations.set(fastify.server, [
+    ...(registrations.get(fastify.server) ?? []),
+    { instance: fastify, settings, contextPath }
+  ])
 }
 
 /**
@@ -55,4 +67,7 @@ async function register (fastify: FastifyInstance, options: AshOptions): Promise
  * await fastify.register(ash)
  * fastify.post('/transfer', { config: { ash: { scope: ['amount'] } } }, handler)
  */
-export const ash: FastifyPluginAsync<AshOptions> = fp(register, { name: 'fastify-ash', fastify: '5.x' })
+export const ash: FastifyPluginAsync<AshOptions> = fp(register, {
+  name: 'fastify-ash',
+  fastify: '5.x'
+})

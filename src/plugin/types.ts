@@ -14,7 +14,9 @@ export interface AshOptions {
   /** Where contexts are issued (default `/ash/context`), with route options for authentication and rate limits. */
   contextRoute?: false | (RouteShorthandOptions & { url?: string })
   /** Who is calling. A context or a chain serves only the subject that it was made for. */
-  subject?: (request: FastifyRequest) => string | null | undefined | PromiseLike<string | null | undefined>
+  subject?: (
+    request: FastifyRequest
+  ) => string | null | undefined | PromiseLike<string | null | undefined>
   /** Where it is off, a request that would be refused is reported and goes on. Default `true`. */
   enforce?: AshEnforce
   /** Issue books of contexts. Default: yes, unless the context route has its own `preValidation`, `preHandler` or `schema`. */
@@ -41,11 +43,14 @@ export interface AshRouteConfig {
   /** Field paths, or `'schema'` for the fields marked `Signed(...)`. Absent, the whole body is signed. */
   scope?: readonly string[] | 'schema'
   /** `'start'` opens a flow, `true` follows any step, and `{ after: 'POST /cart' }` follows the named routes. */
-  chain?: boolean | 'start' | {
-    after: string | readonly string[]
-    /** Lets a signed-in user continue a guest's flow, which is then theirs alone. */
-    fromGuest?: boolean
-  }
+  chain?:
+    | boolean
+    | 'start'
+    | {
+        after: string | readonly string[]
+        /** Lets a signed-in user continue a guest's flow, which is then theirs alone. */
+        fromGuest?: boolean
+      }
   /** Request headers that the proof covers too. */
   headers?: readonly string[]
   /** A call succeeds once at most, and its repeats get the same answer. It needs the `subject` option. */
@@ -84,7 +89,7 @@ export interface AshVerified {
 
 export interface AshInstance {
   /** A context as the context route would send it, for a server-rendered page. */
-  issue (target: { method: string, path: string, subject?: string }): Promise<AshContext>
+  issue(target: { method: string; path: string; subject?: string }): Promise<AshContext>
 }
 
 declare module 'fastify' {

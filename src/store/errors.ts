@@ -3,7 +3,7 @@ export class StoreError extends Error {
   override readonly name = 'StoreError'
   readonly retryAfterSeconds: number | undefined
 
-  constructor (message: string, retryAfterSeconds?: number) {
+  constructor(message: string, retryAfterSeconds?: number) {
     super(message)
     this.retryAfterSeconds = retryAfterSeconds
   }
@@ -13,14 +13,17 @@ export class StoreError extends Error {
  * Keeps only the kind of a foreign error, such as `OOM` or `ECONNRESET`. Redis clients attach the
  * command's arguments to theirs, and the server may quote them, so the rest could hold a secret.
  */
-export function toStoreError (error: unknown): StoreError {
+export function toStoreError(error: unknown): StoreError {
   if (error instanceof StoreError) return error
   const { message, code, name } = Object(error) as Record<string, unknown>
-  const kind = /^[A-Z]{3,16}(?= )/.exec(String(message))?.[0] ??
-    [code, name].find((word): word is string => typeof word === 'string' && /^[A-Za-z_]{3,40}$/.test(word))
+  const kind =
+    /^[A-Z]{3,16}(?= )/.exec(String(message))?.[0] ??
+    [code, name].find(
+      (word): word is string => typeof word === 'string' && /^[A-Za-z_]{3,40}$/.test(word)
+    )
   return new StoreError(`The store failed (${kind ?? 'unknown error'}).`)
 }
 
-export function corruptEntry (): StoreError {
+export function corruptEntry(): StoreError {
   return new StoreError('A stored value is corrupt or of an unknown format version.')
 }

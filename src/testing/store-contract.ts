@@ -17,64 +17,72 @@ const LONG = 60_000
 const SHORT = 600
 
 const CHECKS: Record<string, (store: Store, key: string) => Promise<void>> = {
-  async 'gives undefined for a key that it does not have' (store, key) {
+  async 'gives undefined for a key that it does not have'(store, key) {
     equal(await store.get(key), undefined)
   },
-  async 'adds a key once, and keeps the first value' (store, key) {
+  async 'adds a key once, and keeps the first value'(store, key) {
     equal(await store.add(key, 'first', LONG), true)
     equal(await store.add(key, 'second', LONG), false)
     equal(await store.add(key, 'second', LONG, true), false)
     equal(await store.get(key), 'first')
   },
-  async 'keeps keys and values as exact text' (store, key) {
+  async 'keeps keys and values as exact text'(store, key) {
     const texts = ['a', 'A', 'a ', '007', '7', '{tag}', '*', 'é', 'e\u0301', '😀', '"\r\n|\\']
     for (const text of texts) equal(await store.add(key + text, text, LONG, true), true)
     for (const text of texts) equal(await store.get(key + text), text)
   },
-  async 'swaps only the value that was expected' (store, key) {
+  async 'swaps only the value that was expected'(store, key) {
     await store.add(key, 'a', LONG)
     equal(await store.swap(key, 'A', 'b'), false)
     equal(await store.swap(key, 'a', 'b'), true)
     equal(await store.swap(key, 'a', 'c'), false)
     equal(await store.get(key), 'b')
   },
-  async 'does not create a key by swapping' (store, key) {
+  async 'does not create a key by swapping'(store, key) {
     equal(await store.swap(key, '', 'a'), false)
     equal(await store.get(key), undefined)
   },
-  async 'tells a spent entry from a missing one' (store, key) {
+  async 'tells a spent entry from a missing one'(store, key) {
     await store.add(key, 'a', LONG)
     equal(await store.swap(key, 'a', ''), true)
     equal(await store.get(key), '')
     equal(await store.add(key, 'a', LONG), false)
   },
-  async 'lets one of many concurrent adds win' (store, key) {
+  async 'lets one of many concurrent adds win'(store, key) {
     equal(await winners(i => store.add(key, `${i}`, LONG)), 1)
   },
-  async 'lets one of many concurrent swaps win' (store, key) {
+  async 'lets one of many concurrent swaps win'(store, key) {
     await store.add(key, 'open', LONG)
     equal(await winners(i => store.swap(key, 'open', `${i}`)), 1)
   },
-  async 'sets each bit once, and leaves the rest of the value alone' (store, key) {
+  async 'sets each bit once, and leaves the rest of the value alone'(store, key) {
     await store.add(key, 'f|0090', LONG)
-    for (const [bit, clear] of [[0, true], [0, false], [4, false], [5, true], [7, false], [15, true], [14, true]] as const) {
+    for (const [bit, clear] of [
+      [0, true],
+      [0, false],
+      [4, false],
+      [5, true],
+      [7, false],
+      [15, true],
+      [14, true]
+    ] as const) {
       equal(await claimBit(store, key, bit), clear)
     }
     equal(await store.get(key), 'f|c0b1')
     equal(await claimBit(store, `${key}!`, 0), undefined)
     equal(await store.get(`${key}!`), undefined)
   },
-  async 'throws for a bit that is not in a lower-case hex digit' (store, key) {
+  async 'throws for a bit that is not in a lower-case hex digit'(store, key) {
     await store.add(key, '0|Ag0', LONG)
     for (const bit of [4, 8, 12, 20, 4000]) await rejects(claimBit(store, key, bit))
     equal(await store.get(key), '0|Ag0')
   },
-  async 'gives each bit to one of many concurrent claims' (store, key) {
+  async 'gives each bit to one of many concurrent claims'(store, key) {
     await store.add(key, '000', LONG)
-    equal(await winners(async i => await claimBit(store, key, i % 10) === true), 10)
+    equal(await winners(async i => (await claimBit(store, key, i % 10)) === true), 10)
     equal(await store.get(key), '3ff')
   },
-  async 'gives up only the value that was expected, and only once' (store, key) {
+  async 'gives up only the value that was expected, and only once'(store, key) {
     equal(await giveUp(store, key, SPENT), false)
     await store.add(key, 'a', LONG)
     equal(await giveUp(store, key, 'A'), false)
@@ -83,16 +91,20 @@ const CHECKS: Record<string, (store: Store, key: string) => Promise<void>> = {
     equal(await store.get(key), store.dropIf === undefined ? SPENT : undefined)
     equal(await store.add(key, 'b', LONG), store.dropIf !== undefined)
   },
-  async 'holds the longest answer of an idempotent call' (store, key) {
+  async 'holds the longest answer of an idempotent call'(store, key) {
     const [answerKey, answer] = [ANSWER_PREFIX + key, key.padEnd(MAX_ANSWER_LENGTH, 'Az+/')]
     equal(await store.add(answerKey, 'running', LONG), true)
     equal(await store.swap(answerKey, 'running', answer), true)
     equal(await store.add(answerKey, 'running', LONG), false)
-    equal(await store.get(answerKey) === answer, true)
+    equal((await store.get(answerKey)) === answer, true)
     equal(await giveUp(store, answerKey, answer), true)
   },
-  async 'expires an entry, whether or not it was swapped' (store, key) {
-    await Promise.all([store.add(key, 'a', SHORT), store.add(`${key}!`, 'a', SHORT), store.add(`${key}#`, '0', SHORT)])
+  async 'expires an entry, whether or not it was swapped'(store, key) {
+    await Promise.all([
+      store.add(key, 'a', SHORT),
+      store.add(`${key}!`, 'a', SHORT),
+      store.add(`${key}#`, '0', SHORT)
+    ])
     equal(await store.swap(key, 'a', 'b'), true)
     equal(await claimBit(store, `${key}#`, 0), true)
     await sleep(SHORT + 100)
@@ -105,7 +117,7 @@ const CHECKS: Record<string, (store: Store, key: string) => Promise<void>> = {
 }
 
 // A store without an optional operation is checked on the reads and swaps that stand in for it.
-async function claimBit (store: Store, key: string, bit: number): Promise<boolean | undefined> {
+async function claimBit(store: Store, key: string, bit: number): Promise<boolean | undefined> {
   if (store.claimBit !== undefined) return store.claimBit(key, bit)
   // Each lost swap means that another claim won, so an honest store needs few turns.
   for (let turn = 0; turn < RACERS; turn++) {
@@ -117,7 +129,7 @@ async function claimBit (store: Store, key: string, bit: number): Promise<boolea
   return fail('swap keeps refusing the value that get gives')
 }
 
-async function winners (attempt: (i: number) => MaybePromise<boolean>): Promise<number> {
+async function winners(attempt: (i: number) => MaybePromise<boolean>): Promise<number> {
   const results = await Promise.all(Array.from({ length: RACERS }, async (_, i) => attempt(i)))
   return results.filter(won => won).length
 }
@@ -127,6 +139,9 @@ async function winners (attempt: (i: number) => MaybePromise<boolean>): Promise<
  *
  * @example for (const { name, run } of storeContract(() => myStore)) test(name, run)
  */
-export function storeContract (createStore: () => MaybePromise<Store>): StoreCheck[] {
-  return Object.entries(CHECKS).map(([name, check]) => ({ name, run: async () => check(await createStore(), `contract:${randomHex(16)}`) }))
+export function storeContract(createStore: () => MaybePromise<Store>): StoreCheck[] {
+  return Object.entries(CHECKS).map(([name, check]) => ({
+    name,
+    run: async () => check(await createStore(), `contract:${randomHex(16)}`)
+  }))
 }

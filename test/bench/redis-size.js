@@ -16,8 +16,20 @@ if (noRedis) {
 
   const before = await used()
   for (let issued = 0; issued < COUNT; issued += 500) {
-    await Promise.all(Array.from({ length: 500 }, () => app.ash.issue({ method: 'POST', path: '/pay', subject: 'user' })))
+    await Promise.all(
+      Array.from({ length: 500 }, () =>
+        app.ash.issue({ method: 'POST', path: '/pay', subject: 'user' })
+      )
+    )
   }
-  table(['Redis', 'Result'], [['used_memory per live context with a subject, at 100,000', `${((await used() - before) / COUNT).toFixed(0)} bytes`]])
+  table(
+    ['Redis', 'Result'],
+    [
+      [
+        'used_memory per live context with a subject, at 100,000',
+        `${(((await used()) - before) / COUNT).toFixed(0)} bytes`
+      ]
+    ]
+  )
   for (const step of cleanUps.reverse()) await step()
 }

@@ -4,11 +4,20 @@ import { cpus } from 'node:os'
 import { fileURLToPath } from 'node:url'
 
 const [only] = process.argv.slice(2)
-const parts = only === undefined ? ['http', 'upload', 'crowd', 'canonical', 'store', 'redis-size'] : [['headline', 'features', 'bodies'].includes(only) ? 'http' : only]
-console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}. Ratios are medians of rounds, with the middle half in brackets.`)
+const parts =
+  only === undefined
+    ? ['http', 'upload', 'crowd', 'canonical', 'store', 'redis-size']
+    : [['headline', 'features', 'bodies'].includes(only) ? 'http' : only]
+console.log(
+  `Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}. Ratios are medians of rounds, with the middle half in brackets.`
+)
 
 // Each part gets a process, so that none inherits another's heap or compiled code.
 for (const part of parts) {
-  const { status } = spawnSync(process.execPath, ['--expose-gc', fileURLToPath(new URL(`${part}.js`, import.meta.url)), only ?? ''], { stdio: 'inherit' })
+  const { status } = spawnSync(
+    process.execPath,
+    ['--expose-gc', fileURLToPath(new URL(`${part}.js`, import.meta.url)), only ?? ''],
+    { stdio: 'inherit' }
+  )
   if (status !== 0) process.exit(1)
 }

@@ -12,13 +12,17 @@ const { kind, redisUrl, routes = 100, subject, uploads } = JSON.parse(process.ar
 const app = Fastify(uploads && { bodyLimit: 10_485_760 })
 const handler = async () => ({ ok: true })
 const seen = new Set()
-const useOnce = nonce => { if (seen.size === seen.add(nonce).size) throw new Error('replay') }
+const useOnce = nonce => {
+  if (seen.size === seen.add(nonce).size) throw new Error('replay')
+}
 
 /** The others hash the body as it came, so they need its text. */
-function keepText () {
+function keepText() {
   const parse = app.getDefaultJsonParser('error', 'error')
   app.decorateRequest('text', '')
-  app.addContentTypeParser('application/json', { parseAs: 'string' }, (request, text, done) => parse(request, request.text = text, done))
+  app.addContentTypeParser('application/json', { parseAs: 'string' }, (request, text, done) =>
+    parse(request, (request.text = text), done)
+  )
 }
 
 if (kind === 'bare') {
@@ -27,28 +31,68 @@ if (kind === 'bare') {
   const credentials = { key: KEY, algorithm: 'sha256' }
   const nonceFunc = (key, nonce, ts) => useOnce(`${ts}:${nonce}`)
   keepText()
-  app.post('/order', { preValidation: async request => { await Hawk.server.authenticate(request.raw, () => credentials, { payload: request.text, nonceFunc }) } }, handler)
+  app.post(
+    '/order',
+    {
+      preValidation: async request => {
+        await Hawk.server.authenticate(request.raw, () => credentials, {
+          payload: request.text,
+          nonceFunc
+        })
+      }
+    },
+    handler
+  )
 } else if (kind === 'rfc9421') {
-  const key = { id: 'shop', algs: ['hmac-sha256'], verify: signatures.createVerifier(Buffer.from(KEY), 'hmac-sha256') }
-  const config = { keyLookup: async ({ nonce }) => useOnce(nonce) ?? key, maxAge: 300, requiredFields: SIGNED_PARTS, requiredParams: ['created', 'nonce'] }
+  const key = {
+    id: 'shop',
+    algs: ['hmac-sha256'],
+    verify: signatures.createVerifier(Buffer.from(KEY), 'hmac-sha256')
+  }
+  const config = {
+    keyLookup: async ({ nonce }) => useOnce(nonce) ?? key,
+    maxAge: 300,
+    requiredFields: SIGNED_PARTS,
+    requiredParams: ['created', 'nonce']
+  }
   keepText()
-  app.post('/order', {
-    async preValidation ({ method, url, headers, text }) {
-      if (headers['content-digest'] !== `sha-256=:${hash('sha256', text, 'base64')}:`) throw new Error('digest')
-      if (!await signatures.httpbis.verifyMessage(config, { method, url: `http://${headers.host}${url}`, headers })) throw new Error('signature')
-    }
-  }, handler)
+  app.post(
+    '/order',
+    {
+      async preValidation({ method, url, headers, text }) {
+        if (headers['content-digest'] !== `sha-256=:${hash('sha256', text, 'base64')}:`)
+          throw new Error('digest')
+        if (
+          !(await signatures.httpbis.verifyMessage(config, {
+            method,
+            url: `http://${headers.host}${url}`,
+            headers
+          }))
+        )
+          throw new Error('signature')
+      }
+    },
+    handler
+  )
 } else {
-  await app.register(ash, { ...(kind === 'redis' && { store: redisStore(new Redis(redisUrl)) }), ...(subject && { subject: request => request.headers['x-user'] }) })
+  await app.register(ash, {
+    ...(kind === 'redis' && { store: redisStore(new Redis(redisUrl)) }),
+    ...(subject && { subject: request => request.headers['x-user'] })
+  })
   app.post('/open', handler)
   app.post('/order', { config: { ash: true } }, handler)
-  app.post('/scoped', { config: { ash: { scope: ['orderId', 'currency', 'items[0].price'] } } }, handler)
+  app.post(
+    '/scoped',
+    { config: { ash: { scope: ['orderId', 'currency', 'items[0].price'] } } },
+    handler
+  )
   app.post('/headers', { config: { ash: { headers: ['content-type', 'x-user'] } } }, handler)
   app.post('/start', { config: { ash: { chain: 'start' } } }, handler)
   app.post('/next', { config: { ash: { chain: true } } }, handler)
   if (subject) app.post('/once', { config: { ash: { idempotent: true } } }, handler)
   // Each of these takes room in the book's route table.
-  for (let i = 0; i < routes; i++) app.post(`/things-${i}/:id`, { config: { ash: { scope: [`field${i % 20}`] } } }, handler)
+  for (let i = 0; i < routes; i++)
+    app.post(`/things-${i}/:id`, { config: { ash: { scope: [`field${i % 20}`] } } }, handler)
 }
 
 // Set only while memory is being watched, which costs CPU.
@@ -67,17 +111,20 @@ if (uploads) {
 
 const READINGS = {
   cpu: () => Object.values(process.cpuUsage()).reduce((user, system) => user + system),
-  peak () {
+  peak() {
     const highest = peak
     peak = undefined
     return highest
   },
   // Buffers are freed a moment after the collection that finds them dead.
-  async rest () {
-    for (let i = 0; i < 3; i++) await new Promise(resolve => setTimeout(resolve, 10, globalThis.gc()))
-    return peak = process.memoryUsage().arrayBuffers
+  async rest() {
+    for (let i = 0; i < 3; i++)
+      await new Promise(resolve => setTimeout(resolve, 10, globalThis.gc()))
+    return (peak = process.memoryUsage().arrayBuffers)
   }
 }
 await app.listen({ host: '127.0.0.1', port: 0 })
-process.on('message', async name => process.send(await READINGS[name]())).on('disconnect', () => process.exit())
+process
+  .on('message', async name => process.send(await READINGS[name]()))
+  .on('disconnect', () => process.exit())
 process.send(app.server.address().port)

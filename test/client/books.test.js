@@ -8,16 +8,29 @@ const subject = request => request.headers.authorization ?? request.headers.cook
 const subjectOf = async pending => (await (await pending).json()).ash.subject
 const settled = () => new Promise(resolve => setImmediate(resolve))
 
-t.test('one book serves any URL, and the first call to each kind of route takes one trip', async t => {
-  const api = clientOf(await shop(t))
-  await Promise.all([api.prefetch(), api.prefetch()])
-  await api.prefetch()
-  t.strictSame(api.trips(), ['context'])
-  const flow = api.chain()
-  const paths = ['/a/1?b=2&a=%20', '/orders/7/pay', '/orders/draft/pay', '/bytes', '/cart', '/pay']
-  for (const path of paths) await flow.fetch(path, post({ note: 'x', amount: 5 }))
-  t.strictSame(api.trips(), paths.map(path => `${path} 200`))
-})
+t.test(
+  'one book serves any URL, and the first call to each kind of route takes one trip',
+  async t => {
+    const api = clientOf(await shop(t))
+    await Promise.all([api.prefetch(), api.prefetch()])
+    await api.prefetch()
+    t.strictSame(api.trips(), ['context'])
+    const flow = api.chain()
+    const paths = [
+      '/a/1?b=2&a=%20',
+      '/orders/7/pay',
+      '/orders/draft/pay',
+      '/bytes',
+      '/cart',
+      '/pay'
+    ]
+    for (const path of paths) await flow.fetch(path, post({ note: 'x', amount: 5 }))
+    t.strictSame(
+      api.trips(),
+      paths.map(path => `${path} 200`)
+    )
+  }
+)
 
 t.test('600 calls in turn, or 400 at once, take a few books', async t => {
   const store = forgetfulStore()
@@ -30,7 +43,9 @@ t.test('600 calls in turn, or 400 at once, take a few books', async t => {
   t.strictSame([asks(api.trips()), app.runs.length], [3, 600])
 
   api = clientOf(app)
-  t.strictSame(tally(await Promise.all(times(400, at => api.fetch(`/a/${at}`, post())))), { 200: 400 })
+  t.strictSame(tally(await Promise.all(times(400, at => api.fetch(`/a/${at}`, post())))), {
+    200: 400
+  })
   const trips = api.trips()
   t.strictSame([asks(trips), trips.length], [2, 402])
 })
@@ -39,7 +54,10 @@ t.test('renews a book before it expires, but only when it is used', async t => {
   const tick = freezeClock(t)
   const app = await shop(t)
   let held
-  const api = clientOf(async request => { if (request.isAsk) await held; return deliver(app, request) })
+  const api = clientOf(async request => {
+    if (request.isAsk) await held
+    return deliver(app, request)
+  })
   await api.prefetch()
   held = gate()
   tick(230)
@@ -60,7 +78,9 @@ t.test('a renewal that fails harms no call, and is not repeated', async t => {
   const tick = freezeClock(t)
   const app = await shop(t)
   let isDown = false
-  const api = clientOf(request => request.isAsk && isDown ? Promise.reject(new Error('down')) : deliver(app, request))
+  const api = clientOf(request =>
+    request.isAsk && isDown ? Promise.reject(new Error('down')) : deliver(app, request)
+  )
   await api.prefetch()
   isDown = true
   tick(230)
@@ -71,9 +91,13 @@ t.test('a renewal that fails harms no call, and is not repeated', async t => {
 t.test('calls share one request for a book', async t => {
   const app = await shop(t)
   /** Holds the first request back until `held` opens, and lets `first` answer it. */
-  function waiting (first = request => deliver(app, request)) {
+  function waiting(first = request => deliver(app, request)) {
     const [held, signals] = [gate(), []]
-    const api = clientOf(request => request.isAsk && signals.push(request.signal) === 1 ? held.then(() => first(request)) : deliver(app, request))
+    const api = clientOf(request =>
+      request.isAsk && signals.push(request.signal) === 1
+        ? held.then(() => first(request))
+        : deliver(app, request)
+    )
     return { api, held, signals }
   }
 
@@ -81,12 +105,17 @@ t.test('calls share one request for a book', async t => {
     t.test(`the abort of call ${quitter + 1} fails no other`, async t => {
       const { api, held, signals } = waiting()
       const controller = new AbortController()
-      const calls = times(3, at => api.fetch('/a/1', post({}, { signal: at === quitter ? controller.signal : undefined })))
+      const calls = times(3, at =>
+        api.fetch('/a/1', post({}, { signal: at === quitter ? controller.signal : undefined }))
+      )
       await settled()
       controller.abort()
       await t.rejects(calls.splice(quitter, 1)[0], { name: 'AbortError' })
       held.open()
-      t.strictSame([tally(await Promise.all(calls)), signals.map(signal => signal.aborted)], [{ 200: 2 }, [false]])
+      t.strictSame(
+        [tally(await Promise.all(calls)), signals.map(signal => signal.aborted)],
+        [{ 200: 2 }, [false]]
+      )
     })
   }
 
@@ -103,7 +132,10 @@ t.test('calls share one request for a book', async t => {
 
   t.test("one call's bad URL fails no other", async t => {
     const { api, held } = waiting()
-    const [bad, good] = [api.fetch('/a/%3F', post()), api.fetch('/a/1', post({}, { signal: new AbortController().signal }))]
+    const [bad, good] = [
+      api.fetch('/a/%3F', post()),
+      api.fetch('/a/1', post({}, { signal: new AbortController().signal }))
+    ]
     held.open()
     await t.rejects(bad, { status: 485 })
     t.equal((await good).status, 200)
@@ -148,7 +180,8 @@ t.test('after a restart, calls get one new book', async t => {
 
 t.test('when the user changes', async t => {
   const app = await shop(t, { subject })
-  const stock = api => Promise.all([api.prefetch(), api.prefetch('POST', '/a/1', 3)]).then(api.trips)
+  const stock = api =>
+    Promise.all([api.prefetch(), api.prefetch('POST', '/a/1', 3)]).then(api.trips)
 
   t.test('a new token drops what was kept, with no refusal', async t => {
     const headers = new Headers({ authorization: 'ann' })
@@ -169,7 +202,10 @@ t.test('when the user changes', async t => {
     t.strictSame(api.trips(), ['/a/1 200'])
   })
 
-  for (const [first, second] of [['/a/1', '/a/2'], ['/a/2', '/a/1']]) {
+  for (const [first, second] of [
+    ['/a/1', '/a/2'],
+    ['/a/2', '/a/1']
+  ]) {
     t.test(`a cookie that it cannot see costs one refusal, at ${first}`, async t => {
       let cookie = 'ann'
       const api = clientOf(request => deliver(app, spoilt(request, { cookie })))
@@ -183,30 +219,42 @@ t.test('when the user changes', async t => {
   t.test("a call's own authorization or cookie leaves the book alone", async t => {
     const api = clientOf(app)
     await stock(api)
-    for (const name of ['authorization', 'cookie']) t.equal(await subjectOf(api.fetch('/a/1', post({}, { headers: { [name]: 'bob' } }))), 'bob')
+    for (const name of ['authorization', 'cookie'])
+      t.equal(await subjectOf(api.fetch('/a/1', post({}, { headers: { [name]: 'bob' } }))), 'bob')
     await api.fetch('/a/2', post())
     t.strictSame(api.trips(), ['context', '/a/1 200', 'context', '/a/1 200', '/a/2 200'])
   })
 
   t.test('calls with and without cookies each have a book', async t => {
-    const api = clientOf(request => deliver(app, spoilt(request, request.credentials === 'include' && { cookie: 'ann' })))
-    for (const credentials of ['include', undefined, 'include', undefined]) await api.fetch('/a/1', post({}, { credentials }))
+    const api = clientOf(request =>
+      deliver(app, spoilt(request, request.credentials === 'include' && { cookie: 'ann' }))
+    )
+    for (const credentials of ['include', undefined, 'include', undefined])
+      await api.fetch('/a/1', post({}, { credentials }))
     t.strictSame(api.trips(), ['context', '/a/1 200', 'context', ...Array(3).fill('/a/1 200')])
   })
 
   t.test('a context route that never sees the user is not asked again and again', async t => {
-    const api = clientOf(request => deliver(app, spoilt(request, !request.isAsk && { cookie: 'ann' })))
+    const api = clientOf(request =>
+      deliver(app, spoilt(request, !request.isAsk && { cookie: 'ann' }))
+    )
     await api.fetch('/a/1', post())
     t.strictSame(api.trips(), ['context', '/a/1 461'])
   })
 })
 
 t.test('behind a proxy that respells URLs', async t => {
-  const respelling = app => clientOf(request => deliver(app, { ...request, path: request.path.replace('%20', '+') }))
+  const respelling = app =>
+    clientOf(request => deliver(app, { ...request, path: request.path.replace('%20', '+') }))
 
   t.test('it falls back to single contexts, and remembers', async t => {
     const api = respelling(await shop(t))
-    const tripsTo = async path => (await api.fetch(path, post())) && api.trips().map(trip => trip.replace(path, '').trim()).join()
+    const tripsTo = async path =>
+      (await api.fetch(path, post())) &&
+      api
+        .trips()
+        .map(trip => trip.replace(path, '').trim())
+        .join()
     await api.prefetch().then(api.trips)
     t.equal(await tripsTo('/a/1?q=a%20b'), '461,context,200')
     t.equal(await tripsTo('/a/1?q=c%20d'), 'context,200')
@@ -217,13 +265,19 @@ t.test('behind a proxy that respells URLs', async t => {
   })
 
   t.test("it does so where neither the refusal's body nor its hint comes through", async t => {
-    const api = respelling(await shop(t, { onRefusal: (error, request, reply) => reply.removeHeader('x-ash-hint').send('no') }))
+    const api = respelling(
+      await shop(t, {
+        onRefusal: (error, request, reply) => reply.removeHeader('x-ash-hint').send('no')
+      })
+    )
     t.equal((await api.fetch('/a/1?q=a%20b', post())).status, 200)
   })
 
   t.test('a URL whose meaning changes is still refused', async t => {
     const app = await shop(t)
-    const api = clientOf(request => deliver(app, { ...request, path: request.path.replace('to=ann', 'to=eve') }))
+    const api = clientOf(request =>
+      deliver(app, { ...request, path: request.path.replace('to=ann', 'to=eve') })
+    )
     t.strictSame([(await api.fetch('/a/1?to=ann', post())).status, app.runs], [461, []])
   })
 })
@@ -232,12 +286,19 @@ t.test('where a server has no books, it uses single contexts for a while', async
   const tick = freezeClock(t)
   const app = await shop(t)
   let isOld = true
-  const api = clientOf(request => deliver(app, request.isAsk && isOld ? withoutExtras(request) : request))
-  t.strictSame(tally(await Promise.all(times(3, () => api.fetch('/orders/1/pay', post())))), { 200: 3 })
+  const api = clientOf(request =>
+    deliver(app, request.isAsk && isOld ? withoutExtras(request) : request)
+  )
+  t.strictSame(tally(await Promise.all(times(3, () => api.fetch('/orders/1/pay', post())))), {
+    200: 3
+  })
   await api.prefetch()
   t.equal(asks(api.trips()), 3, 'no context is wasted')
   isOld = false
-  for (const [seconds, expected] of [[60, 2], [60, 1]]) {
+  for (const [seconds, expected] of [
+    [60, 2],
+    [60, 1]
+  ]) {
     tick(seconds)
     for (const path of ['/a/1', '/a/2']) await api.fetch(path, post())
     t.equal(asks(api.trips()), expected)
@@ -246,29 +307,65 @@ t.test('where a server has no books, it uses single contexts for a while', async
 
 t.test('after a fresh book fails, it uses single contexts', async t => {
   const app = await shop(t)
-  const api = clientOf(request => deliver(app, spoilt(request, request.headers['x-ash-context-id']?.startsWith('ashb_') && { 'x-ash-context-id': 'unknown' })))
+  const api = clientOf(request =>
+    deliver(
+      app,
+      spoilt(
+        request,
+        request.headers['x-ash-context-id']?.startsWith('ashb_') && {
+          'x-ash-context-id': 'unknown'
+        }
+      )
+    )
+  )
   await api.prefetch().then(api.trips)
   for (const path of ['/a/1', '/a/2']) await api.fetch(path, post())
-  t.strictSame(api.trips(), ['/a/1 450', 'context', '/a/1 450', 'context', '/a/1 200', 'context', '/a/2 200'])
+  t.strictSame(api.trips(), [
+    '/a/1 450',
+    'context',
+    '/a/1 450',
+    'context',
+    '/a/1 200',
+    'context',
+    '/a/2 200'
+  ])
 })
 
-const POLICIES = { whole: true, scoped: { scope: ['amount'] }, wider: { scope: ['amount', 'note'] }, bytes: { body: 'bytes' }, headers: { headers: ['x-tenant'] }, opening: { chain: 'start' }, following: { chain: true }, idempotent: { idempotent: true } }
+const POLICIES = {
+  whole: true,
+  scoped: { scope: ['amount'] },
+  wider: { scope: ['amount', 'note'] },
+  bytes: { body: 'bytes' },
+  headers: { headers: ['x-tenant'] },
+  opening: { chain: 'start' },
+  following: { chain: true },
+  idempotent: { idempotent: true }
+}
 
 t.test('a book that outlives a deploy learns the new policy', async t => {
   const store = memoryStore()
-  const apps = await Promise.all(Object.values(POLICIES).map(policy => shop(t, { store, subject }, { '/x/:id': policy })))
+  const apps = await Promise.all(
+    Object.values(POLICIES).map(policy => shop(t, { store, subject }, { '/x/:id': policy }))
+  )
   for (const [from, before] of Object.keys(POLICIES).entries()) {
     for (const [to, after] of Object.keys(POLICIES).entries()) {
       let app = apps[from]
-      const api = clientOf(request => deliver(app, request), { headers: { authorization: 'ann', 'x-tenant': 'a' } })
+      const api = clientOf(request => deliver(app, request), {
+        headers: { authorization: 'ann', 'x-tenant': 'a' }
+      })
       const flow = api.chain()
       await flow.fetch('/cart', post())
       app = apps[to]
       app.runs.length = 0
       const statuses = []
-      for (const id of [1, 2]) statuses.push((await flow.fetch(`/x/${id}`, post({ note: 'x', amount: 5 }))).status)
+      for (const id of [1, 2])
+        statuses.push((await flow.fetch(`/x/${id}`, post({ note: 'x', amount: 5 }))).status)
       const refusals = api.trips().filter(trip => / 4\d\d$/.test(trip))
-      t.strictSame([statuses, app.runs.length, refusals.filter(trip => trip.startsWith('/x/2'))], [[200, 200], 2, []], `${before} to ${after}`)
+      t.strictSame(
+        [statuses, app.runs.length, refusals.filter(trip => trip.startsWith('/x/2'))],
+        [[200, 200], 2, []],
+        `${before} to ${after}`
+      )
     }
   }
 })
@@ -288,7 +385,9 @@ t.test('what it learnt before a deploy gives way to the new table', async t => {
 
 t.test('a refusal that teaches nothing is not retried', async t => {
   const app = await shop(t)
-  const api = clientOf(request => deliver(app, request.isAsk ? request : { ...request, body: '{"amount":6}' }))
+  const api = clientOf(request =>
+    deliver(app, request.isAsk ? request : { ...request, body: '{"amount":6}' })
+  )
   for (const path of ['/a/1', '/orders/1/pay']) await api.fetch(path, post())
   t.strictSame(api.trips(), ['context', '/a/1 460', '/orders/1/pay 460'])
 })
@@ -296,12 +395,28 @@ t.test('a refusal that teaches nothing is not retried', async t => {
 t.test('twins by version or host each get their own policy', async t => {
   const store = forgetfulStore()
   const app = await shop(t, { store })
-  const twins = [[{ version: '1.0.0' }, POLICIES.scoped], [{ version: '2.0.0' }, POLICIES.bytes], [{ host: 'a.test' }, POLICIES.bytes], [{ host: 'b.test' }, POLICIES.scoped]]
-  for (const [constraints, policy] of twins) app.post(`/${Object.keys(constraints)}`, guarded(policy, { constraints }), app.echo)
+  const twins = [
+    [{ version: '1.0.0' }, POLICIES.scoped],
+    [{ version: '2.0.0' }, POLICIES.bytes],
+    [{ host: 'a.test' }, POLICIES.bytes],
+    [{ host: 'b.test' }, POLICIES.scoped]
+  ]
+  for (const [constraints, policy] of twins)
+    app.post(`/${Object.keys(constraints)}`, guarded(policy, { constraints }), app.echo)
   const api = clientOf(app)
-  const call = version => api.fetch('/version', post({ note: 'x', amount: 5 }, { headers: { 'accept-version': version } }))
+  const call = version =>
+    api.fetch(
+      '/version',
+      post({ note: 'x', amount: 5 }, { headers: { 'accept-version': version } })
+    )
   for (const version of ['1.x', '2.x', '1.x', '2.x']) await call(version)
-  t.strictSame(api.trips(), ['context', 'context', '/version 200', 'context', ...Array(3).fill('/version 200')])
+  t.strictSame(api.trips(), [
+    'context',
+    'context',
+    '/version 200',
+    'context',
+    ...Array(3).fill('/version 200')
+  ])
 
   const versioned = clientOf(app, { headers: { 'accept-version': '1.x' } })
   await versioned.prefetch('POST', '/version', 2)
@@ -322,21 +437,26 @@ t.test('twins by version or host each get their own policy', async t => {
 t.test('a book leaves it to the server to judge a URL that it cannot read', async t => {
   const api = clientOf(await shop(t))
   await api.prefetch()
-  for (const path of ['/a/%3F', '/a/%zz']) await t.rejects(api.fetch(path, post()), { name: 'AshContextError', status: 485 })
+  for (const path of ['/a/%3F', '/a/%zz'])
+    await t.rejects(api.fetch(path, post()), { name: 'AshContextError', status: 485 })
   await api.fetch('/a/1', post())
   t.strictSame(api.trips(), ['context', 'context', 'context', '/a/1 200'])
 })
 
 t.test("a path outside the proxy's prefix gets a single context", async t => {
   const app = await shop(t, { proxyPrefix: '/api' })
-  const api = clientOf(request => deliver(app, { ...request, path: request.path.replace(/^\/api/, '') }))
+  const api = clientOf(request =>
+    deliver(app, { ...request, path: request.path.replace(/^\/api/, '') })
+  )
   for (const path of ['/api/a/1', '/a/1']) await api.fetch(path, post())
   t.strictSame(api.trips().slice(0, 3), ['context', '/api/a/1 200', 'context'])
 })
 
 t.test('a version means nothing to an app that has none', async t => {
   const app = await shop(t)
-  app.post('/x', guarded(), app.echo).post('/x', guarded(POLICIES.scoped, { constraints: { host: 'a.test' } }), app.echo)
+  app
+    .post('/x', guarded(), app.echo)
+    .post('/x', guarded(POLICIES.scoped, { constraints: { host: 'a.test' } }), app.echo)
   const api = clientOf(app, { headers: { host: 'a.test', 'accept-version': '1.x' } })
   await api.fetch('/x', post())
   t.strictSame(api.trips(), ['context', 'context', '/x 200'])
@@ -352,21 +472,24 @@ t.test('a retry gets a single context where its new book cannot tell the policy'
   t.strictSame(api.trips(), ['context', '/x/1 450', 'context', 'context', '/x/1 200'])
 })
 
-t.test('drops its book when a call gets no answer, which may have been a 450 that the page could not read', async t => {
-  const store = forgetfulStore()
-  const app = await shop(t, { store })
-  const api = clientOf(async request => {
-    const response = await deliver(app, request)
-    // As a browser does with a refusal that came before the CORS hook.
-    if (response.status === 450) throw new TypeError('Failed to fetch')
-    return response
-  })
-  await api.prefetch()
-  store.forget()
-  await t.rejects(api.fetch('/a/1', post()), TypeError)
-  await api.fetch('/a/2', post())
-  t.strictSame(api.trips(), ['context', '/a/1', 'context', '/a/2 200'])
-})
+t.test(
+  'drops its book when a call gets no answer, which may have been a 450 that the page could not read',
+  async t => {
+    const store = forgetfulStore()
+    const app = await shop(t, { store })
+    const api = clientOf(async request => {
+      const response = await deliver(app, request)
+      // As a browser does with a refusal that came before the CORS hook.
+      if (response.status === 450) throw new TypeError('Failed to fetch')
+      return response
+    })
+    await api.prefetch()
+    store.forget()
+    await t.rejects(api.fetch('/a/1', post()), TypeError)
+    await api.fetch('/a/2', post())
+    t.strictSame(api.trips(), ['context', '/a/1', 'context', '/a/2 200'])
+  }
+)
 
 t.test('asks fetch to pass its cache by for a GET step, and for no other GET', async t => {
   const app = await shop(t)

@@ -13,30 +13,43 @@ export const answered = (status, headers) => () => new Response('from a proxy', 
  * `routes` gives each path its policy, or `[policy, handler, route options]`. A run answers with its number.
  * Each try takes its fate from `fates`, or else from `otherwise`, and is noted in `tries`.
  */
-export async function roughShop (t, routes, options) {
+export async function roughShop(t, routes, options) {
   const app = await build(t, { subject: request => request.headers.authorization, ...options })
   for (const [url, route] of Object.entries(routes)) {
     const [policy, handler = () => ({ run: app.runs.length }), more] = [route].flat()
-    app.post(url, guarded(policy, more), async (request, reply) => { await app.echo(request); return handler(request, reply) })
+    app.post(url, guarded(policy, more), async (request, reply) => {
+      await app.echo(request)
+      return handler(request, reply)
+    })
   }
   await app.ready()
   mock.timers.enable({ apis: ['setTimeout', 'Date'], now: 1_800_000_000_000 })
   t.teardown(() => mock.timers.reset())
 
   const shop = { app, fates: [], tries: [], otherwise: send => send(), asking: send => send() }
-  shop.client = options => clientOf(request => {
-    const send = (changes = {}) => deliver(app, { ...request, headers: { ...request.headers, ...changes } })
-    if (request.isAsk) return shop.asking(send)
-    shop.tries.push({ at: Date.now(), key: request.headers['idempotency-key'], context: request.headers['x-ash-context-id'] })
-    return (shop.fates.shift() ?? shop.otherwise)(send)
-  }, options)
+  shop.client = options =>
+    clientOf(request => {
+      const send = (changes = {}) =>
+        deliver(app, { ...request, headers: { ...request.headers, ...changes } })
+      if (request.isAsk) return shop.asking(send)
+      shop.tries.push({
+        at: Date.now(),
+        key: request.headers['idempotency-key'],
+        context: request.headers['x-ash-context-id']
+      })
+      return (shop.fates.shift() ?? shop.otherwise)(send)
+    }, options)
   return shop
 }
 
 /** Moves the clock by a millisecond in each turn of the event loop, until a call ends. Gives its response or its error. */
-export async function ended (call) {
+export async function ended(call) {
   let end
-  call.catch(error => error).then(value => { end = { value } })
+  call
+    .catch(error => error)
+    .then(value => {
+      end = { value }
+    })
   while (end === undefined) {
     await nextTurn()
     mock.timers.tick(1)
@@ -44,4 +57,8 @@ export async function ended (call) {
   return end.value
 }
 
-export const outcomeOf = ({ status, headers }) => [status, headers.get('x-ash-outcome'), headers.get('idempotency-key')]
+export const outcomeOf = ({ status, headers }) => [
+  status,
+  headers.get('x-ash-outcome'),
+  headers.get('idempotency-key')
+]

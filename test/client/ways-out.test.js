@@ -23,7 +23,7 @@ const isMarked = response => response.headers.get('x-ash-outcome') === 'unknown'
 const opaqueRedirect = () => Response.error()
 
 /** Sends every request as `session.user`. As with a cookie, the client cannot see who that is. */
-function signInUnseen (shop, user) {
+function signInUnseen(shop, user) {
   const asUser = send => send({ authorization: session.user })
   const session = { user, lost: send => lost(() => asUser(send)) }
   shop.asking = shop.otherwise = asUser
@@ -33,9 +33,11 @@ function signInUnseen (shop, user) {
 for (const books of [true, false]) {
   t.test(`a machine that sleeps until the key has expired gives up, books: ${books}`, async t => {
     const shop = await roughShop(t, PAY, { books, idempotencyTtlSeconds: 40 })
-    shop.fates.push(send => lost(send).finally(() => {
-      setTimeout(() => mock.timers.setTime(Date.now() + 45_000), 10)
-    }))
+    shop.fates.push(send =>
+      lost(send).finally(() => {
+        setTimeout(() => mock.timers.setTime(Date.now() + 45_000), 10)
+      })
+    )
     const error = await ended(shop.client().fetch('/pay', post()))
     t.has(error, { ...IN_DOUBT, idempotencyKey: shop.tries[0].key })
     t.equal(shop.tries.length, 1)
@@ -43,12 +45,14 @@ for (const books of [true, false]) {
 
   t.test(`it also gives up if only the server's clock has moved, books: ${books}`, async t => {
     const shop = await roughShop(t, PAY, { books })
-    shop.fates.push(send => lost(send).finally(() => {
-      shop.asking = ask => {
-        mock.timers.setTime(Date.now() + 2 * DAY_MS)
-        return ask().finally(() => mock.timers.setTime(Date.now() - 2 * DAY_MS))
-      }
-    }))
+    shop.fates.push(send =>
+      lost(send).finally(() => {
+        shop.asking = ask => {
+          mock.timers.setTime(Date.now() + 2 * DAY_MS)
+          return ask().finally(() => mock.timers.setTime(Date.now() - 2 * DAY_MS))
+        }
+      })
+    )
     t.has(await ended(shop.client().fetch('/pay', post())), IN_DOUBT)
     t.equal(shop.tries.length, 1)
   })
@@ -82,13 +86,16 @@ for (const [name, asking] of Object.entries(FAILING_CONTEXT_ROUTES)) {
   })
 }
 
-t.test("with 'send', the context route's 401 reaches the app, marked as no word on its key", async t => {
-  const shop = await roughShop(t, PAY, { enforce: false })
-  shop.asking = answered(401)
-  const response = await ended(shop.client(SEND).fetch('/pay', withKey()))
-  t.strictSame(outcomeOf(response), [401, 'unknown', 'k'])
-  t.strictSame(shop.tries, [])
-})
+t.test(
+  "with 'send', the context route's 401 reaches the app, marked as no word on its key",
+  async t => {
+    const shop = await roughShop(t, PAY, { enforce: false })
+    shop.asking = answered(401)
+    const response = await ended(shop.client(SEND).fetch('/pay', withKey()))
+    t.strictSame(outcomeOf(response), [401, 'unknown', 'k'])
+    t.strictSame(shop.tries, [])
+  }
+)
 
 t.test("with 'send', an own key goes to a server that has no plugin, each time", async t => {
   const app = bare(t)
@@ -99,16 +106,19 @@ t.test("with 'send', an own key goes to a server that has no plugin, each time",
   t.strictSame(api.trips(), ['context', '/pay 200', 'context', '/pay 200'])
 })
 
-t.test("with 'send', a repeat is not sent unsigned when the context route has vanished", async t => {
-  const shop = await roughShop(t, PAY, { enforce: false, books: false })
-  const api = shop.client({ ...SEND, ...NO_RETRIES })
-  shop.fates.push(lost)
-  const { idempotencyKey } = await ended(api.fetch('/pay', post()))
-  shop.asking = answered(404)
-  const response = await ended(api.fetch('/pay', withKey(idempotencyKey)))
-  t.strictSame(outcomeOf(response), [404, 'unknown', idempotencyKey])
-  t.equal(shop.app.runs.length, 1)
-})
+t.test(
+  "with 'send', a repeat is not sent unsigned when the context route has vanished",
+  async t => {
+    const shop = await roughShop(t, PAY, { enforce: false, books: false })
+    const api = shop.client({ ...SEND, ...NO_RETRIES })
+    shop.fates.push(lost)
+    const { idempotencyKey } = await ended(api.fetch('/pay', post()))
+    shop.asking = answered(404)
+    const response = await ended(api.fetch('/pay', withKey(idempotencyKey)))
+    t.strictSame(outcomeOf(response), [404, 'unknown', idempotencyKey])
+    t.equal(shop.app.runs.length, 1)
+  }
+)
 
 t.test("with 'send', a path with a bad escape still goes out", async t => {
   const shop = await roughShop(t, { '/pay/:id': true })
@@ -160,7 +170,10 @@ t.test('a key is not held for a user under whom no try of it has run', async t =
   shop.fates.push(unsent)
   t.has(await ended(api.fetch('/pay', withKey())), IN_DOUBT)
   t.equal((await ended(api.fetch('/pay', withKey()))).status, 200)
-  t.strictSame(shop.app.runs.map(run => run.ash.subject), ['bob'])
+  t.strictSame(
+    shop.app.runs.map(run => run.ash.subject),
+    ['bob']
+  )
 })
 
 t.test('a key stays held for a user if any of its tries has run', async t => {
@@ -173,7 +186,10 @@ t.test('a key stays held for a user if any of its tries has run', async t => {
   })
   t.has(await ended(api.fetch('/pay', withKey())), IN_DOUBT)
   t.has(await ended(api.fetch('/pay', withKey())), IN_DOUBT)
-  t.strictSame(shop.app.runs.map(run => run.ash.subject), ['ann'])
+  t.strictSame(
+    shop.app.runs.map(run => run.ash.subject),
+    ['ann']
+  )
 })
 
 t.test('a key in doubt is not sent to a route that does not keep keys', async t => {
@@ -199,7 +215,10 @@ t.test('a guest whose step is in doubt may sign in and take it again', async t =
 t.test('a client forgets its oldest key in doubt, past 1024', async t => {
   const keys = new OpenKeys()
   times(1025, number => keys.open(`key ${number}`, 'ann'))
-  t.strictSame(['key 0', 'key 1', 'key 1024'].map(key => keys.has(key)), [false, true, true])
+  t.strictSame(
+    ['key 0', 'key 1', 'key 1024'].map(key => keys.has(key)),
+    [false, true, true]
+  )
 })
 
 t.test('a reloaded flow cannot know that a refused step has not run before', async t => {

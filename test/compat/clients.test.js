@@ -7,7 +7,7 @@ import { OwnStore } from './stores.js'
 for (const { name, skip, load } of RELEASES.flatMap(pairsWith)) {
   t.test(name, { skip }, async t => {
     const { client, server } = await load()
-    async function connect (t, options, serverOptions) {
+    async function connect(t, options, serverOptions) {
       const app = await openShop(t, server, serverOptions)
       return { app, api: client.createClient({ baseUrl: app.baseUrl, headers: ANN, ...options }) }
     }
@@ -26,8 +26,13 @@ for (const { name, skip, load } of RELEASES.flatMap(pairsWith)) {
 
     t.test('makes many calls at once', async t => {
       const { app, api } = await connect(t)
-      const responses = await Promise.all(Array.from({ length: 40 }, (_, id) => api.fetch(`/orders/${id}`, post({ id }))))
-      t.strictSame(responses.filter(response => !response.ok), [])
+      const responses = await Promise.all(
+        Array.from({ length: 40 }, (_, id) => api.fetch(`/orders/${id}`, post({ id })))
+      )
+      t.strictSame(
+        responses.filter(response => !response.ok),
+        []
+      )
       t.equal(app.runs.length, 40)
     })
 
@@ -40,7 +45,9 @@ for (const { name, skip, load } of RELEASES.flatMap(pairsWith)) {
     })
 
     t.test('is refused a changed body with 460', async t => {
-      const { app, api } = await connect(t, { fetch: tapped(init => ({ ...init, body: '{"amount":500}' })).fetch })
+      const { app, api } = await connect(t, {
+        fetch: tapped(init => ({ ...init, body: '{"amount":500}' })).fetch
+      })
       t.equal((await api.fetch('/orders/1', post({ amount: 5 }))).status, 460)
       t.equal(app.runs.length, 0)
     })
@@ -56,7 +63,9 @@ for (const { name, skip, load } of RELEASES.flatMap(pairsWith)) {
     t.test('gets over a restart that loses its prefetched contexts', async t => {
       const restarted = await openShop(t, server)
       let origin
-      const { app, api } = await connect(t, { fetch: (url, init) => fetch(new URL(new URL(url).pathname, origin ?? url), init) })
+      const { app, api } = await connect(t, {
+        fetch: (url, init) => fetch(new URL(new URL(url).pathname, origin ?? url), init)
+      })
       await api.prefetch('POST', '/orders/1', 2)
       origin = restarted.baseUrl
       t.equal((await api.fetch('/orders/1', post({}))).status, 200)
@@ -68,7 +77,11 @@ for (const { name, skip, load } of RELEASES.flatMap(pairsWith)) {
       const { app } = await connect(t)
       const context = await app.ash.issue({ method: 'PUT', path: '/transfer', subject: 'ann' })
       const { headers, body } = client.signRequest(context, { body: { amount: 5, note: 'free' } })
-      const response = await fetch(`${app.baseUrl}/transfer`, { method: 'PUT', headers: { ...ANN, ...headers, 'content-type': 'application/json' }, body })
+      const response = await fetch(`${app.baseUrl}/transfer`, {
+        method: 'PUT',
+        headers: { ...ANN, ...headers, 'content-type': 'application/json' },
+        body
+      })
       t.equal(response.status, 200)
     })
   })
@@ -80,7 +93,11 @@ for (const release of RELEASES) {
     const { baseUrl } = await openShop(t, today)
     const old = await release.load()
     let saved
-    for (const [version, path] of [[old, '/cart'], [today, '/shipping'], [old, '/pay']]) {
+    for (const [version, path] of [
+      [old, '/cart'],
+      [today, '/shipping'],
+      [old, '/pay']
+    ]) {
       const flow = version.createClient({ baseUrl }).chain(saved)
       t.equal((await flow.fetch(path, post({ amount: 5 }))).status, 200, path)
       saved = flow.save()

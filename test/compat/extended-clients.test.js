@@ -9,7 +9,7 @@ import { OwnStore } from './stores.js'
 
 const EDIT = { method: 'PUT', json: { title: 'Tea' }, headers: { 'if-match': '"7"' } }
 
-function upload () {
+function upload() {
   const body = new FormData()
   body.append('avatar', new Blob([Buffer.from('00ff0d0a', 'hex')]), 'ann.png')
   return { method: 'POST', body }
@@ -21,7 +21,7 @@ const withHeader = (name, value) => init => ({
 })
 
 /** A `fetch` that delivers every request, but loses the first answer from `path`. */
-function losingAnswerFrom (path) {
+function losingAnswerFrom(path) {
   let hasLost = false
   return async (url, init) => {
     const response = await fetch(url, init)
@@ -35,7 +35,7 @@ function losingAnswerFrom (path) {
 for (const { name, skip, load } of pairsWith(secondRelease)) {
   t.test(name, { skip }, async t => {
     const { client, server } = await load()
-    async function connect (t, options, serverOptions) {
+    async function connect(t, options, serverOptions) {
       const app = await openExtendedShop(t, server, serverOptions)
       return { app, api: client.createClient({ baseUrl: app.baseUrl, headers: ANN, ...options }) }
     }
@@ -117,7 +117,10 @@ for (const { name, skip, load } of pairsWith(secondRelease)) {
       const shipping = await flow.fetch('/shipping', post({}))
       t.equal(shipping.headers.get('idempotent-replayed'), 'true')
       t.equal((await flow.fetch('/pay', post({}))).status, 201)
-      t.strictSame(app.runs.map(run => run.route), ['/cart', '/shipping', '/pay'])
+      t.strictSame(
+        app.runs.map(run => run.route),
+        ['/cart', '/shipping', '/pay']
+      )
     })
 
     t.test('signs headers, whether present or absent', async t => {

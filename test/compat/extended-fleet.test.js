@@ -18,13 +18,14 @@ for (const store of SHARED_STORES) {
     const storeFor = await store.start(t)
 
     /** A server, and as its `api` a client of the same version that does not wait for a key. */
-    async function open (t, version) {
+    async function open(t, version) {
       const app = await openExtendedShop(t, version, { store: storeFor(t, version) })
-      const connect = headers => version.createClient({
-        baseUrl: app.baseUrl,
-        headers,
-        retrySeconds: 0
-      })
+      const connect = headers =>
+        version.createClient({
+          baseUrl: app.baseUrl,
+          headers,
+          retrySeconds: 0
+        })
       return Object.assign(app, { api: connect(ANN), connect })
     }
 
@@ -43,7 +44,7 @@ for (const store of SHARED_STORES) {
   })
 }
 
-function testBooks (t, openFleet) {
+function testBooks(t, openFleet) {
   t.test("each of a book's numbers works once, whichever server gets it", async t => {
     const { first, second } = await openFleet(t)
     const book = await bookFrom(first)
@@ -107,9 +108,9 @@ function testBooks (t, openFleet) {
   }
 }
 
-function testCalls (t, openFleet) {
+function testCalls(t, openFleet) {
   /** Has `first` run a call with a new key, whose handler ends as `beforeAnswer` says. */
-  async function chargeOnFirst (t, beforeAnswer) {
+  async function chargeOnFirst(t, beforeAnswer) {
     const fleet = await openFleet(t)
     const key = randomUUID()
     fleet.first.beforeAnswer = beforeAnswer
@@ -177,13 +178,16 @@ function testCalls (t, openFleet) {
     const { second, key } = await chargeOnFirst(t)
     t.equal((await second.api.fetch('/charge', withKey(key, { amount: 500 }))).status, 422)
     await second.connect({ authorization: 'bob' }).fetch('/charge', withKey(key))
-    t.strictSame(second.runs.map(run => run.ash.subject), ['bob'])
+    t.strictSame(
+      second.runs.map(run => run.ash.subject),
+      ['bob']
+    )
   })
 }
 
-function testFlows (t, openFleet) {
+function testFlows(t, openFleet) {
   /** Takes one step from a saved place, as a page that has just loaded does. */
-  async function step (api, path, saved, json = { amount: 5 }) {
+  async function step(api, path, saved, json = { amount: 5 }) {
     const flow = api.chain(saved)
     const response = await flow.fetch(path, post(json))
     return { answer: await readAnswer(response), saved: flow.save() }
@@ -197,8 +201,14 @@ function testFlows (t, openFleet) {
     const paid = await step(first.api, '/pay', shipping.saved)
     t.strictSame(await step(second.api, '/pay', shipping.saved), paid)
 
-    t.strictSame(first.runs.map(run => run.route), ['/cart', '/pay'])
-    t.strictSame(second.runs.map(run => run.route), ['/shipping'])
+    t.strictSame(
+      first.runs.map(run => run.route),
+      ['/cart', '/pay']
+    )
+    t.strictSame(
+      second.runs.map(run => run.route),
+      ['/shipping']
+    )
     const { id } = first.runs[0].ash.chain
     t.has(first.runs[1].ash.chain, { id, step: 3, previous: 'POST /shipping' })
   })

@@ -12,26 +12,27 @@ export const withKey = (key, json = { amount: 5 }) => ({
  * The idempotent routes answer 201 with a receipt that is new for each run.
  * A test can set `app.beforeAnswer(reply)` to hold their handler up, or to give another answer.
  */
-export async function openExtendedShop (t, { ash }, options) {
+export async function openExtendedShop(t, { ash }, options) {
   const app = bare(t)
   await app.register(multipart)
   await app.register(ash, { subject: request => request.headers.authorization, ...options })
 
-  async function charge (request, reply) {
+  async function charge(request, reply) {
     const seen = await app.echo(request)
     const receipt = crypto.randomUUID()
     reply.code(201).header('location', `/receipts/${receipt}`)
-    return await app.beforeAnswer?.(reply) ?? { receipt, note: 'für Zoë', ash: seen.ash }
+    return (await app.beforeAnswer?.(reply)) ?? { receipt, note: 'für Zoë', ash: seen.ash }
   }
 
-  async function saveAvatar (request) {
+  async function saveAvatar(request) {
     const file = await request.file()
     const hex = (await file.toBuffer()).toString('hex')
-    return { ...await app.echo(request), file: { name: file.filename, hex } }
+    return { ...(await app.echo(request)), file: { name: file.filename, hex } }
   }
 
   const step = (after, fromGuest) => guarded({ chain: { after, fromGuest }, idempotent: true })
-  app.post('/orders/:id', guarded(), app.echo)
+  app
+    .post('/orders/:id', guarded(), app.echo)
     .put('/transfer', guarded({ scope: ['amount'] }), app.echo)
     .put('/document', guarded({ headers: ['if-match', 'x-tenant'] }), app.echo)
     .post('/avatar', guarded(), saveAvatar)
@@ -43,13 +44,13 @@ export async function openExtendedShop (t, { ash }, options) {
 }
 
 /** A `beforeAnswer` that declines the card. */
-export function decline (reply) {
+export function decline(reply) {
   reply.code(402)
   return { declined: true }
 }
 
 /** What a replay must have in common with the first answer. */
-export async function readAnswer (response) {
+export async function readAnswer(response) {
   const { status, headers } = response
   const body = Buffer.from(await response.arrayBuffer())
   return { status, type: headers.get('content-type'), location: headers.get('location'), body }

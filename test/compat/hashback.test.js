@@ -5,7 +5,10 @@ import { V40, V42 } from '../support/hashback.js'
 import { firstRelease, secondRelease } from '../support/released.js'
 import { pairsWith } from './pairs.js'
 
-const NEWEST_VERSIONS = new Map([[firstRelease, V40], [secondRelease, V42]])
+const NEWEST_VERSIONS = new Map([
+  [firstRelease, V40],
+  [secondRelease, V42]
+])
 
 for (const [release, version] of NEWEST_VERSIONS) {
   for (const { name, skip, load } of pairsWith(release)) {

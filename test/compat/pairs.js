@@ -1,7 +1,7 @@
 import { today } from '../support/released.js'
 
 /** The two ways in which a release meets today's version. `load` gives `{ client, server }`. */
-export function pairsWith (release) {
+export function pairsWith(release) {
   return [
     {
       name: `the client of ${release.name} with today's server`,

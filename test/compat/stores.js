@@ -6,24 +6,24 @@ import { ioredis, startRedis } from '../support/redis.js'
 export class OwnStore {
   #entries = new Map()
 
-  async add (key, value, ttlMs) {
+  async add(key, value, ttlMs) {
     if (this.#find(key) !== undefined) return false
     this.#entries.set(key, { value, expiresAt: Date.now() + ttlMs })
     return true
   }
 
-  async get (key) {
+  async get(key) {
     return this.#find(key)?.value
   }
 
-  async swap (key, expected, next) {
+  async swap(key, expected, next) {
     const entry = this.#find(key)
     if (entry?.value !== expected) return false
     entry.value = next
     return true
   }
 
-  #find (key) {
+  #find(key) {
     const entry = this.#entries.get(key)
     return entry?.expiresAt > Date.now() ? entry : undefined
   }
@@ -34,7 +34,7 @@ export const SHARED_STORES = [
   {
     name: 'one Redis',
     skip: noRedis,
-    async start (t) {
+    async start(t) {
       const { port } = await startRedis(t)
       // A busy test machine must not turn this into a test of the time limit.
       return (t, version) => version.redisStore(ioredis(t, { port }), { timeoutMs: 30_000 })
@@ -43,7 +43,7 @@ export const SHARED_STORES = [
   {
     name: "a user's own three-operation store",
     skip: false,
-    async start () {
+    async start() {
       const store = new OwnStore()
       return () => store
     }

@@ -36,11 +36,11 @@ const REFUSALS = {
 }
 
 /** The type of each field, for answers whose values are random or free text. */
-function shapeOf (answer) {
+function shapeOf(answer) {
   return Object.fromEntries(Object.entries(answer).map(([name, value]) => [name, typeof value]))
 }
 
-function testSigner (t, release, cases) {
+function testSigner(t, release, cases) {
   for (const [kind, { hints, ...options }] of Object.entries(cases)) {
     t.test(`today's signer signs ${kind} as the release did`, async t => {
       const signWith = version => version.signRequest({ ...CONTEXT, ...hints }, options)
@@ -55,7 +55,7 @@ for (const release of RELEASES) {
     const old = await openShop(t, await release.load())
     const current = await openShop(t, today)
 
-    async function signed (app, method, url, options) {
+    async function signed(app, method, url, options) {
       return request(method, url, sign(await contextFor(app, url, method), BODY, options))
     }
 
@@ -72,9 +72,15 @@ for (const release of RELEASES) {
       }
     })
 
-    for (const [form, full] of [['short', false], ['five-field', true]]) {
+    for (const [form, full] of [
+      ['short', false],
+      ['five-field', true]
+    ]) {
       t.test(`today's server takes its proofs in the ${form} message`, async t => {
-        for (const [method, url] of [['POST', '/orders/1'], ['PUT', '/transfer']]) {
+        for (const [method, url] of [
+          ['POST', '/orders/1'],
+          ['PUT', '/transfer']
+        ]) {
           const response = await current.inject(await signed(current, method, url, { full }))
           t.equal(response.statusCode, 200, url)
         }
@@ -121,7 +127,7 @@ t.test('the extensions of the second release', { skip: secondRelease.skip }, asy
   const current = await openExtendedShop(t, today)
 
   /** A request with the six-field message. `lines` are those of the signed headers. */
-  async function signedWithHeaders (method, url, headers, lines, payload = BODY) {
+  async function signedWithHeaders(method, url, headers, lines, payload = BODY) {
     const context = await contextFor(current, url, method)
     const fields = [context.issued_at, context.binding, sha256(payload), '', '']
     const proof = hmac(secretOf(context), [...fields, sha256(lines.join('\n'))].join('|'))
@@ -165,9 +171,12 @@ t.test('the extensions of the second release', { skip: secondRelease.skip }, asy
   })
 
   t.test("today's server takes its signed key, and marks the replay", async t => {
-    const charge = async () => current.inject(await signedWithHeaders(
-      'POST', '/charge', { 'idempotency-key': 'order-1' }, ['idempotency-key:order-1']
-    ))
+    const charge = async () =>
+      current.inject(
+        await signedWithHeaders('POST', '/charge', { 'idempotency-key': 'order-1' }, [
+          'idempotency-key:order-1'
+        ])
+      )
     t.equal((await charge()).statusCode, 201)
     t.equal((await charge()).headers['idempotent-replayed'], 'true')
   })
@@ -176,7 +185,10 @@ t.test('the extensions of the second release', { skip: secondRelease.skip }, asy
     const type = 'multipart/form-data; boundary=cut'
     const part = 'Content-Disposition: form-data; name="avatar"; filename="ann.png"\r\n\r\nA'
     const upload = await signedWithHeaders(
-      'POST', '/avatar', { 'content-type': type }, [`content-type:${type}`],
+      'POST',
+      '/avatar',
+      { 'content-type': type },
+      [`content-type:${type}`],
       `--cut\r\n${part}\r\n--cut--\r\n`
     )
     t.strictSame((await current.inject(upload)).json().file, { name: 'ann.png', hex: '41' })

@@ -11,10 +11,11 @@ const SHORT = 130
 const nfd = text => text.normalize('NFD')
 const nfc = text => JSON.parse(canonicalizeValue(text))
 const codesOf = text => Array.from(text, char => char.codePointAt(0).toString(16)).join(' ')
-const repeatPastTwoChunks = unit => unit.repeat(Math.ceil(2.5 * SHORT / unit.length))
+const repeatPastTwoChunks = unit => unit.repeat(Math.ceil((2.5 * SHORT) / unit.length))
 
-const everyChar = Array.from({ length: 0x110000 }, (_, code) => String.fromCodePoint(code))
-  .filter(char => !/\p{Cs}/u.test(char))
+const everyChar = Array.from({ length: 0x110000 }, (_, code) => String.fromCodePoint(code)).filter(
+  char => !/\p{Cs}/u.test(char)
+)
 const composites = everyChar.filter(char => nfd(char) !== char)
 const nonStarters = everyChar.filter(char => {
   const between = `\u0345${[...nfd(char)][0]}\u0334`
@@ -22,16 +23,17 @@ const nonStarters = everyChar.filter(char => {
 })
 const laterPieces = new Set(composites.flatMap(char => [...nfd(char)].slice(1)))
 /** The starters that may compose with the character before them. */
-const joiners = [...laterPieces, ...composites]
-  .filter(char => laterPieces.has([...nfd(char)][0]) && !nonStarters.includes(char))
+const joiners = [...laterPieces, ...composites].filter(
+  char => laterPieces.has([...nfd(char)][0]) && !nonStarters.includes(char)
+)
 
 /** Whether the engine has nothing to sort or to compose after a text's first two characters. */
-function isSettled (text) {
+function isSettled(text) {
   const rest = [...text].slice(2).join('')
   return nfd(rest) === rest && rest.normalize('NFC') === rest
 }
 
-async function assertLinear (text) {
+async function assertLinear(text) {
   const { result, texts } = await watchStringMethod('normalize', () => nfc(text))
   const name = codesOf(text.slice(0, 8))
   assert.ok(result === text.normalize('NFC'), `another result than the engine's for ${name}`)
@@ -48,10 +50,12 @@ t.test('normalizes all of Unicode as the engine does, composed and decomposed', 
 const sweeps = {
   'each character that decomposes': composites,
   'each decomposition': composites.map(nfd),
-  'each non-starter, between the highest class and the lowest':
-    nonStarters.map(char => `\u0345${char}\u0334`),
-  'each pair of starters that compose backwards':
-    joiners.flatMap(first => joiners.map(second => first + second)),
+  'each non-starter, between the highest class and the lowest': nonStarters.map(
+    char => `\u0345${char}\u0334`
+  ),
+  'each pair of starters that compose backwards': joiners.flatMap(first =>
+    joiners.map(second => first + second)
+  ),
   'each starter that composes backwards, with marks': joiners.map(char => `${char}\u0301\u0323`)
 }
 for (const [name, units] of Object.entries(sweeps)) {
@@ -74,7 +78,8 @@ t.test('normalizes any mix of runs as the engine does', t => {
   const pick = chars => fc.nat(chars.length - 1).map(at => chars[at])
   const char = fc.oneof(pick(composites), pick(nonStarters), pick(joiners), pick(['a', '\u1100']))
   const unit = fc.array(fc.oneof(char, char.map(nfd)), { minLength: 1, maxLength: 3 })
-  const run = fc.tuple(unit, fc.oneof(fc.constant(1), fc.nat(150)))
+  const run = fc
+    .tuple(unit, fc.oneof(fc.constant(1), fc.nat(150)))
     .map(([chars, count]) => chars.join('').repeat(count))
   return holds(t, 1000, fc.array(run, { maxLength: 6 }), runs => assertLinear(runs.join('')))
 })

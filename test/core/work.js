@@ -2,7 +2,7 @@
  * Runs `action`, and returns its `result` and the `texts` that a method of strings was called on.
  * Tests count these in place of time, which depends on the machine.
  */
-export async function watchStringMethod (name, action) {
+export async function watchStringMethod(name, action) {
   const original = String.prototype[name]
   const texts = []
   String.prototype[name] = function (...args) {

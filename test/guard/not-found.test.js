@@ -43,7 +43,10 @@ t.test('it serves guests and users, and keeps keys', async t => {
     t.equal((await api.fetch('/anything', keyed)).status, 200)
     t.equal((await api.fetch('/anything', keyed)).headers.get('idempotent-replayed'), 'true')
   }
-  t.strictSame(app.runs.map(run => run.ash.subject), [undefined, 'ann'])
+  t.strictSame(
+    app.runs.map(run => run.ash.subject),
+    [undefined, 'ann']
+  )
 })
 
 t.test('a bad config refuses each request, and the log says why', async t => {

@@ -11,19 +11,27 @@ import { listMutants } from './mutants.js'
 const LEFT_OUT = /^(?:package|compat|types|examples|openapi)\/|known-faults|-(?:before|after)\./
 
 const mutants = listMutants(new RegExp(process.argv[2] ?? ''))
-const tests = readdirSync(join(root, 'test'), { recursive: true }).filter(name => name.endsWith('.test.js') && !LEFT_OUT.test(name))
+const tests = readdirSync(join(root, 'test'), { recursive: true }).filter(
+  name => name.endsWith('.test.js') && !LEFT_OUT.test(name)
+)
 const copies = Array.from({ length: availableParallelism() }, makeCopy)
 
-async function share (jobs, work) {
+async function share(jobs, work) {
   const queue = [...jobs]
-  await Promise.all(copies.map(async copy => { while (queue.length > 0) await work(copy, queue.pop()) }))
+  await Promise.all(
+    copies.map(async copy => {
+      while (queue.length > 0) await work(copy, queue.pop())
+    })
+  )
 }
 
 /** Only a test that reaches a check can miss it. Those named most like its file go first, then the quickest. */
-function likeliest (surveys, mutant) {
+function likeliest(surveys, mutant) {
   const words = mutant.file.split(/[/.]/)
   const likeness = ({ test }) => test.split(/[/.]/).filter(word => words.includes(word)).length
-  return surveys.filter(({ reaches }) => reaches(mutant)).sort((a, b) => likeness(b) - likeness(a) || a.seconds - b.seconds)
+  return surveys
+    .filter(({ reaches }) => reaches(mutant))
+    .sort((a, b) => likeness(b) - likeness(a) || a.seconds - b.seconds)
 }
 
 let survivors = 0
@@ -31,7 +39,10 @@ try {
   const surveys = []
   await share(tests, async (copy, test) => surveys.push(await copy.survey(test)))
   await share(mutants, async (copy, mutant) => {
-    if (!await copy.isNoticed(mutant, likeliest(surveys, mutant))) console.log(`${++survivors}. No test misses, in ${mutant.file}: ${mutant.removed.slice(0, 110)}`)
+    if (!(await copy.isNoticed(mutant, likeliest(surveys, mutant))))
+      console.log(
+        `${++survivors}. No test misses, in ${mutant.file}: ${mutant.removed.slice(0, 110)}`
+      )
   })
 } finally {
   copies.forEach(copy => copy.remove())

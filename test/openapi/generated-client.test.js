@@ -40,20 +40,44 @@ Fastify().register(tryItOut(swaggerUi), { routePrefix: 5 })
 
 t.test("openapi-typescript's types compile, and openapi-fetch runs with them", async t => {
   const app = bare(t)
-  await app.register(swagger, { openapi: {}, transform }).register(ash, { global: true, subject: () => 'ann' })
-  const schema = { body: Type.Object({ amount: Signed(Type.Integer()) }), response: { 200: Type.Object({ amount: Type.Integer() }) } }
-  app.post('/transfer', guarded({ scope: 'schema' }, { schema }), request => request.body).get('/orders/:id', app.echo)
-  app.post('/cart', guarded({ chain: 'start' }), app.echo).post('/pay', guarded({ chain: true, idempotent: true }), app.echo)
+  await app
+    .register(swagger, { openapi: {}, transform })
+    .register(ash, { global: true, subject: () => 'ann' })
+  const schema = {
+    body: Type.Object({ amount: Signed(Type.Integer()) }),
+    response: { 200: Type.Object({ amount: Type.Integer() }) }
+  }
+  app
+    .post('/transfer', guarded({ scope: 'schema' }, { schema }), request => request.body)
+    .get('/orders/:id', app.echo)
+  app
+    .post('/cart', guarded({ chain: 'start' }), app.echo)
+    .post('/pay', guarded({ chain: true, idempotent: true }), app.echo)
   const baseUrl = await listen(app)
 
   const cwd = tempFolder(t)
   mkdirSync(join(cwd, 'node_modules'))
   symlinkSync(root, join(cwd, 'node_modules/fastify-ash'))
-  for (const name of ['openapi-fetch', 'fastify', '@fastify']) symlinkSync(join(root, 'node_modules', name), join(cwd, 'node_modules', name))
-  const files = { 'package.json': '{"type":"module"}', 'shop.d.ts': astToString(await openapiTypescript(JSON.stringify(app.swagger()))), 'main.ts': program(baseUrl), 'server.ts': SERVER }
+  for (const name of ['openapi-fetch', 'fastify', '@fastify'])
+    symlinkSync(join(root, 'node_modules', name), join(cwd, 'node_modules', name))
+  const files = {
+    'package.json': '{"type":"module"}',
+    'shop.d.ts': astToString(await openapiTypescript(JSON.stringify(app.swagger()))),
+    'main.ts': program(baseUrl),
+    'server.ts': SERVER
+  }
   for (const [name, text] of Object.entries(files)) writeFileSync(join(cwd, name), text)
 
-  const options = '--strict --skipLibCheck --module nodenext --target es2022 main.ts server.ts'.split(' ')
-  t.strictSame(await node([join(root, 'node_modules/typescript/bin/tsc'), ...options], { cwd }), { code: 0, stdout: '', stderr: '' })
-  t.strictSame(await node(['main.js'], { cwd }), { code: 0, stdout: '[5,null,200,"ASH_CHAIN_BROKEN",200]\n', stderr: '' })
+  const options =
+    '--strict --skipLibCheck --module nodenext --target es2022 main.ts server.ts'.split(' ')
+  t.strictSame(await node([join(root, 'node_modules/typescript/bin/tsc'), ...options], { cwd }), {
+    code: 0,
+    stdout: '',
+    stderr: ''
+  })
+  t.strictSame(await node(['main.js'], { cwd }), {
+    code: 0,
+    stdout: '[5,null,200,"ASH_CHAIN_BROKEN",200]\n',
+    stderr: ''
+  })
 })

@@ -13,22 +13,39 @@ import { block, readDoc, snippet } from '../support/docs.js'
 import { noCurl } from '../support/needs.js'
 import { node, root, run, tempFolder } from '../support/processes.js'
 
-async function shop (t) {
+async function shop(t) {
   const app = await build(t)
-  app.post('/transfer', guarded({ scope: ['amount'] }), app.echo).post('/cart', guarded({ chain: 'start' }), app.echo).post('/pay', guarded({ chain: true }), app.echo)
+  app
+    .post('/transfer', guarded({ scope: ['amount'] }), app.echo)
+    .post('/cart', guarded({ chain: 'start' }), app.echo)
+    .post('/pay', guarded({ chain: true }), app.echo)
   return { app, baseUrl: await listen(app), served: () => app.runs.map(each => each.route) }
 }
 
 t.test("the README's first lines run, and leave nothing running", async t => {
-  t.strictSame(await node(['--input-type=module', '-e', block('README.md', 'createClient')]), { code: 0, stdout: '200\n', stderr: '' })
+  t.strictSame(await node(['--input-type=module', '-e', block('README.md', 'createClient')]), {
+    code: 0,
+    stdout: '200\n',
+    stderr: ''
+  })
 })
 
 t.test('the recipes for the client, signRequest, tests and metrics work', async t => {
   const { app, baseUrl, served } = await shop(t)
   const [saved, counted] = [new Map(), []]
-  await snippet('docs/api.md', 'subscribe')({ subscribe, count: (...labels) => counted.push(labels.join(' ')) })
-  const api = await snippet('docs/client.md', 'createClient({ baseUrl })', code => `${code}\nreturn api`)({ createClient, baseUrl })
-  await snippet('docs/client.md', 'sessionStorage')({ api, sessionStorage: { getItem: () => null, setItem: saved.set.bind(saved) } })
+  await snippet(
+    'docs/api.md',
+    'subscribe'
+  )({ subscribe, count: (...labels) => counted.push(labels.join(' ')) })
+  const api = await snippet(
+    'docs/client.md',
+    'createClient({ baseUrl })',
+    code => `${code}\nreturn api`
+  )({ createClient, baseUrl })
+  await snippet(
+    'docs/client.md',
+    'sessionStorage'
+  )({ api, sessionStorage: { getItem: () => null, setItem: saved.set.bind(saved) } })
   await snippet('docs/client.md', 'headers.set')({ createClient, baseUrl, token: 'a' })
   await snippet('docs/client.md', 'signRequest(context')({ signRequest, baseUrl })
   await snippet('docs/client.md', 'injectSigned')({ injectSigned, app })
@@ -42,35 +59,83 @@ t.test('the recipe for curl works', { skip: noCurl }, async t => {
   const cwd = tempFolder(t)
   mkdirSync(join(cwd, 'node_modules/.bin'), { recursive: true })
   symlinkSync(root, join(cwd, 'node_modules/fastify-ash'))
-  writeFileSync(join(cwd, 'node_modules/.bin/fastify-ash'), `#!/bin/sh\nexec node "${root}dist/cli/bin.js" "$@"\n`, { mode: 0o755 })
-  const { stdout } = await run('bash', ['-c', block('docs/client.md', 'curl -sS')], { cwd, env: { API: baseUrl, no_proxy: '*', npm_config_offline: 'true' } })
+  writeFileSync(
+    join(cwd, 'node_modules/.bin/fastify-ash'),
+    `#!/bin/sh\nexec node "${root}dist/cli/bin.js" "$@"\n`,
+    { mode: 0o755 }
+  )
+  const { stdout } = await run('bash', ['-c', block('docs/client.md', 'curl -sS')], {
+    cwd,
+    env: { API: baseUrl, no_proxy: '*', npm_config_offline: 'true' }
+  })
   t.match(JSON.parse(stdout), { body: { amount: 5 }, ash: { scope: ['amount'] } })
 })
 
 t.test('the rate-limit recipe stops the 61st request for a context', async t => {
   const fastify = bare(t)
   await snippet('docs/security.md', 'rateLimit')({ fastify, ash, rateLimit })
-  const ask = () => fastify.inject({ method: 'POST', url: '/ash/context', payload: { method: 'POST', path: '/pay' } })
+  const ask = () =>
+    fastify.inject({
+      method: 'POST',
+      url: '/ash/context',
+      payload: { method: 'POST', path: '/pay' }
+    })
   t.strictSame(tally(await Promise.all(Array.from({ length: 61 }, ask))), { 200: 60, 429: 1 })
 })
 
 t.test('the examples of scopes and envelopes work', async t => {
   const fastify = bare(t)
-  const payload = await snippet('docs/envelopes.md', 'sealEnvelope', code => `${code}\nreturn sealed`)({ fastify, ash, ...envelopes })
-  await snippet('docs/signing.md', 'scopeOf')({ fastify, Type, Signed, scopeOf, handler: fastify.echo })
-  for (const path of ['/marked', '/listed', '/typed']) t.strictSame((await contextFor(fastify, path)).scope, ['amount', 'to.iban'])
-  t.strictSame((await injectSigned(fastify, { method: 'POST', url: '/verify', payload })).json(), payload.claims)
+  const payload = await snippet(
+    'docs/envelopes.md',
+    'sealEnvelope',
+    code => `${code}\nreturn sealed`
+  )({ fastify, ash, ...envelopes })
+  await snippet(
+    'docs/signing.md',
+    'scopeOf'
+  )({ fastify, Type, Signed, scopeOf, handler: fastify.echo })
+  for (const path of ['/marked', '/listed', '/typed'])
+    t.strictSame((await contextFor(fastify, path)).scope, ['amount', 'to.iban'])
+  t.strictSame(
+    (await injectSigned(fastify, { method: 'POST', url: '/verify', payload })).json(),
+    payload.claims
+  )
 })
 
-t.test('every link leads somewhere, and every test that the security page names exists', async t => {
-  for (const page of ['README.md', ...readdirSync(join(root, 'docs')).filter(name => name.endsWith('.md')).map(name => `docs/${name}`)]) {
-    for (const [, file, anchor] of readDoc(page).matchAll(/\]\(([\w./-]+)(?:#([\w-]+))?\)/g)) {
-      const target = join(dirname(page), file)
-      t.ok(existsSync(join(root, target)) && (!anchor || new RegExp(`^#+ ${anchor.replaceAll('-', '.')}$`, 'im').test(readDoc(target))), `${page}: ${file}`)
+t.test(
+  'every link leads somewhere, and every test that the security page names exists',
+  async t => {
+    for (const page of [
+      'README.md',
+      ...readdirSync(join(root, 'docs'))
+        .filter(name => name.endsWith('.md'))
+        .map(name => `docs/${name}`)
+    ]) {
+      for (const [, file, anchor] of readDoc(page).matchAll(/\]\(([\w./-]+)(?:#([\w-]+))?\)/g)) {
+        const target = join(dirname(page), file)
+        t.ok(
+          existsSync(join(root, target)) &&
+            (!anchor ||
+              new RegExp(`^#+ ${anchor.replaceAll('-', '.')}$`, 'im').test(readDoc(target))),
+          `${page}: ${file}`
+        )
+      }
     }
+    const tests = readdirSync(join(root, 'test'), { recursive: true })
+      .filter(name => name.endsWith('.test.js'))
+      .map(name => readDoc(`test/${name}`))
+      .join()
+    const named = [
+      ...readDoc('docs/security.md')
+        .split('## The specification')[1]
+        .matchAll(/`([^`]*)`/g)
+    ]
+      .map(([, name]) => name)
+      .filter(name => name.includes(' '))
+    t.ok(named.length > 20)
+    t.strictSame(
+      named.filter(name => !tests.includes(name)),
+      []
+    )
   }
-  const tests = readdirSync(join(root, 'test'), { recursive: true }).filter(name => name.endsWith('.test.js')).map(name => readDoc(`test/${name}`)).join()
-  const named = [...readDoc('docs/security.md').split('## The specification')[1].matchAll(/`([^`]*)`/g)].map(([, name]) => name).filter(name => name.includes(' '))
-  t.ok(named.length > 20)
-  t.strictSame(named.filter(name => !tests.includes(name)), [])
-})
+)

@@ -18,20 +18,33 @@ t.test('exports exactly these names', async t => {
     '/testing': 'injectSigned storeContract',
     '/openapi': 'transform tryItOut',
     '/hashback': 'HashbackError hashback hashbackCaller isPublicAddress ownsUrl verificationHash',
-    '/envelope': 'EnvelopeError EnvelopeSchema createEnvelopeVerifier envelope requestHash sealEnvelope',
+    '/envelope':
+      'EnvelopeError EnvelopeSchema createEnvelopeVerifier envelope requestHash sealEnvelope',
     '/browser': ''
   }
-  t.strictSame(Object.keys(manifest.exports), [...Object.keys(expected).map(path => `.${path}`), './package.json'])
-  for (const [path, names] of Object.entries(expected)) t.strictSame(Object.keys(await import(`fastify-ash${path}`)), names.match(/\S+/g) ?? [], path)
+  t.strictSame(Object.keys(manifest.exports), [
+    ...Object.keys(expected).map(path => `.${path}`),
+    './package.json'
+  ])
+  for (const [path, names] of Object.entries(expected))
+    t.strictSame(Object.keys(await import(`fastify-ash${path}`)), names.match(/\S+/g) ?? [], path)
 })
 
 t.test('the tarball', async t => {
   // Packed from a copy with no scripts, so that no build rewrites dist under the other tests.
   const folder = tempFolder(t)
   const installed = join(folder, 'node_modules/fastify-ash')
-  for (const name of manifest.files) cpSync(join(root, name), join(installed, name), { recursive: true })
+  for (const name of manifest.files)
+    cpSync(join(root, name), join(installed, name), { recursive: true })
   writeFileSync(join(installed, 'package.json'), JSON.stringify({ ...manifest, scripts: {} }))
-  const tarball = join(folder, (await run('npm', ['pack', '--silent', '--offline', '--pack-destination', folder], { cwd: installed })).stdout.trim())
+  const tarball = join(
+    folder,
+    (
+      await run('npm', ['pack', '--silent', '--offline', '--pack-destination', folder], {
+        cwd: installed
+      })
+    ).stdout.trim()
+  )
 
   // Its declared dependencies alone: no Redis package is in reach.
   for (const name of [...Object.keys(manifest.dependencies), 'fastify', '@types/node']) {
@@ -41,12 +54,27 @@ t.test('the tarball', async t => {
 
   t.test('protects a route under require and import', async t => {
     cpSync(new URL('consumer.cjs', import.meta.url), join(folder, 'consumer.cjs'))
-    t.match(await node(['consumer.cjs'], { cwd: folder }), { code: 0, stdout: '483 200\n483 200\n' })
+    t.match(await node(['consumer.cjs'], { cwd: folder }), {
+      code: 0,
+      stdout: '483 200\n483 200\n'
+    })
   })
 
   t.test('type-checks with no Redis package and no DOM', async t => {
-    writeFileSync(join(folder, 'app.mts'), Object.keys(manifest.exports).slice(0, -1).map(path => `import 'fastify-ash${path.slice(1)}'`).join('\n'))
-    const { stdout, code } = await node([join(root, 'node_modules/typescript/bin/tsc'), ...'--noEmit --strict --module nodenext --lib es2023 --types node app.mts'.split(' ')], { cwd: folder })
+    writeFileSync(
+      join(folder, 'app.mts'),
+      Object.keys(manifest.exports)
+        .slice(0, -1)
+        .map(path => `import 'fastify-ash${path.slice(1)}'`)
+        .join('\n')
+    )
+    const { stdout, code } = await node(
+      [
+        join(root, 'node_modules/typescript/bin/tsc'),
+        ...'--noEmit --strict --module nodenext --lib es2023 --types node app.mts'.split(' ')
+      ],
+      { cwd: folder }
+    )
     t.strictSame([code, stdout], [0, ''])
   })
 
@@ -54,6 +82,9 @@ t.test('the tarball', async t => {
     const tool = (name, ...args) => run(join(root, 'node_modules/.bin', name), args)
     t.match(await tool('publint', 'run', tarball, '--strict'), { code: 0 })
     // The package is ESM. Node loads it with require all the same, which the tool's Node 16 model does not know.
-    t.match(await tool('attw', tarball, '--no-definitely-typed', '--ignore-rules', 'cjs-resolves-to-esm'), { code: 0 })
+    t.match(
+      await tool('attw', tarball, '--no-definitely-typed', '--ignore-rules', 'cjs-resolves-to-esm'),
+      { code: 0 }
+    )
   })
 })

@@ -12,24 +12,48 @@ import { bare, freezeClock, listen } from '../support/app.js'
 import { snippet } from '../support/docs.js'
 
 /** The README's server, beside its usual neighbours, and its page. `network` may stand in for any of the page's requests. */
-async function checkout (t, network = (path, send) => send()) {
+async function checkout(t, network = (path, send) => send()) {
   const fastify = bare(t)
   const [addresses, charges, saved] = [new Map(), [], new Map()]
-  await fastify.register(cors).register(rateLimit).register(helmet).register(swagger, { openapi: {}, transform })
-  await snippet('README.md', 'Signed')({
-    fastify, ash, jwt, Signed, Type,
+  await fastify
+    .register(cors)
+    .register(rateLimit)
+    .register(helmet)
+    .register(swagger, { openapi: {}, transform })
+  await snippet(
+    'README.md',
+    'Signed'
+  )({
+    fastify,
+    ash,
+    jwt,
+    Signed,
+    Type,
     secret: 'only for this test',
     saveCart: async () => ({}),
     saveAddress: async (flow, { street }) => addresses.set(flow, street) && {},
-    charge: async (flow, amount, key) => ({ number: charges.push({ amount, street: addresses.get(flow), key }) })
+    charge: async (flow, amount, key) => ({
+      number: charges.push({ amount, street: addresses.get(flow), key })
+    })
   })
   const baseUrl = await listen(fastify)
   const renewToken = () => fastify.jwt.sign({ sub: 'ann' }, { expiresIn: '60s' })
-  const open = (steps, token = renewToken()) => snippet('README.md', 'renewToken', code => `${steps ? code.replace(/^await send[^]*/m, steps) : code}\nreturn receipt`)({
-    baseUrl, token, renewToken,
-    sessionStorage: { getItem: key => saved.get(key) ?? null, setItem: saved.set.bind(saved) },
-    createClient: options => createClient({ ...options, fetch: (url, init) => network(url.slice(baseUrl.length), () => fetch(url, init)) })
-  })
+  const open = (steps, token = renewToken()) =>
+    snippet(
+      'README.md',
+      'renewToken',
+      code => `${steps ? code.replace(/^await send[^]*/m, steps) : code}\nreturn receipt`
+    )({
+      baseUrl,
+      token,
+      renewToken,
+      sessionStorage: { getItem: key => saved.get(key) ?? null, setItem: saved.set.bind(saved) },
+      createClient: options =>
+        createClient({
+          ...options,
+          fetch: (url, init) => network(url.slice(baseUrl.length), () => fetch(url, init))
+        })
+    })
   return { open, charges, renewToken }
 }
 
@@ -46,18 +70,24 @@ t.test("the README's checkout charges once, though each first response is lost",
 
 t.test("the README's checkout lets the shopper go Back, reload and click twice", async t => {
   const { open, charges } = await checkout(t)
-  await open("await send('/cart', {}); await send('/shipping', { street: 'old' }); const receipt = await send('/shipping', { street: 'new' })")
-  const clicks = await open("const pay = () => send('/pay', { amount: 1 }); const receipt = [...await Promise.all([pay(), pay()]), await pay()]")
+  await open(
+    "await send('/cart', {}); await send('/shipping', { street: 'old' }); const receipt = await send('/shipping', { street: 'new' })"
+  )
+  const clicks = await open(
+    "const pay = () => send('/pay', { amount: 1 }); const receipt = [...await Promise.all([pay(), pay()]), await pay()]"
+  )
   t.strictSame(await Promise.all(clicks.map(click => click.json())), Array(3).fill({ number: 1 }))
   t.match(charges, { length: 1, 0: { street: 'new' } })
 })
 
 t.test("the README's checkout outlasts a token, before and after it has a book", async t => {
   const tick = freezeClock(t)
-  const { open, charges, renewToken } = await checkout(t, (path, send) => send().then(response => {
-    if (path === '/shipping' && response.ok) tick(61)
-    return response
-  }))
+  const { open, charges, renewToken } = await checkout(t, (path, send) =>
+    send().then(response => {
+      if (path === '/shipping' && response.ok) tick(61)
+      return response
+    })
+  )
   const expired = renewToken()
   tick(61)
   t.equal((await open(undefined, expired)).status, 200)

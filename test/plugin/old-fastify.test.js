@@ -10,8 +10,12 @@ import { envelope } from 'fastify-ash/envelope'
 import { bare, call, guarded, JSON_TYPE, listen, refused } from '../support/app.js'
 import { post } from '../support/books.js'
 
-for (const [version, make] of [['5.0', Fastify50], ['5.6', Fastify56], ['of today', Fastify]]) {
-  async function build (t, options) {
+for (const [version, make] of [
+  ['5.0', Fastify50],
+  ['5.6', Fastify56],
+  ['of today', Fastify]
+]) {
+  async function build(t, options) {
     const app = bare(t, {}, make)
     await app.register(ash, options)
     return app
@@ -20,51 +24,83 @@ for (const [version, make] of [['5.0', Fastify50], ['5.6', Fastify56], ['of toda
   t.test(`on Fastify ${version}, a route keeps its policy`, async t => {
     const app = await build(t)
     app.post('/pay', guarded({ chain: true }), app.echo)
-    app.post('/tip', guarded({ scope: ['amount'] }, { schema: { body: { type: 'object', properties: { amount: { type: 'number' } } } } }), app.echo)
+    app.post(
+      '/tip',
+      guarded(
+        { scope: ['amount'] },
+        { schema: { body: { type: 'object', properties: { amount: { type: 'number' } } } } }
+      ),
+      app.echo
+    )
 
     refused(t, await call(app, '/pay', {}), 474)
-    const response = await createClient({ baseUrl: await listen(app) }).fetch('/tip', post({ note: 'the amount is optional' }))
+    const response = await createClient({ baseUrl: await listen(app) }).fetch(
+      '/tip',
+      post({ note: 'the amount is optional' })
+    )
     t.strictSame((await response.json()).ash.scope, ['amount'])
   })
 
-  t.test(`on Fastify ${version}, a prefixed "/" is one step, with the slash or without`, async t => {
-    for (const isAwaited of [true, false]) {
-      const app = bare(t, {}, make)
-      if (isAwaited) await app.register(ash)
-      app.register(async child => child.post('/', guarded({ chain: 'start' }), app.echo), { prefix: '/cart' })
-      app.post('/pay', guarded({ chain: { after: 'POST /cart' } }), app.echo)
-      if (!isAwaited) app.register(ash)
-      const api = createClient({ baseUrl: await listen(app) })
-      for (const path of ['/cart', '/cart/']) {
-        const flow = api.chain()
-        await flow.fetch(path, post())
-        t.match(await (await flow.fetch('/pay', post())).json(), { ash: { chain: { previous: 'POST /cart' } } }, path)
+  t.test(
+    `on Fastify ${version}, a prefixed "/" is one step, with the slash or without`,
+    async t => {
+      for (const isAwaited of [true, false]) {
+        const app = bare(t, {}, make)
+        if (isAwaited) await app.register(ash)
+        app.register(async child => child.post('/', guarded({ chain: 'start' }), app.echo), {
+          prefix: '/cart'
+        })
+        app.post('/pay', guarded({ chain: { after: 'POST /cart' } }), app.echo)
+        if (!isAwaited) app.register(ash)
+        const api = createClient({ baseUrl: await listen(app) })
+        for (const path of ['/cart', '/cart/']) {
+          const flow = api.chain()
+          await flow.fetch(path, post())
+          t.match(
+            await (await flow.fetch('/pay', post())).json(),
+            { ash: { chain: { previous: 'POST /cart' } } },
+            path
+          )
+        }
       }
     }
-  })
+  )
 
-  t.test(`on Fastify ${version}, a handler that returns its reply has not succeeded just because its client has left`, async t => {
-    const app = await build(t, { subject: () => 'ann' })
-    let runs = 0
-    app.post('/pay', guarded({ idempotent: true }), async (request, reply) => {
-      const decline = () => reply.code(402).send('declined')
-      if (++runs > 1) return decline()
-      void once(request.raw.socket.destroy(), 'close').then(() => setImmediate(decline))
-      return reply
-    })
+  t.test(
+    `on Fastify ${version}, a handler that returns its reply has not succeeded just because its client has left`,
+    async t => {
+      const app = await build(t, { subject: () => 'ann' })
+      let runs = 0
+      app.post('/pay', guarded({ idempotent: true }), async (request, reply) => {
+        const decline = () => reply.code(402).send('declined')
+        if (++runs > 1) return decline()
+        void once(request.raw.socket.destroy(), 'close').then(() => setImmediate(decline))
+        return reply
+      })
 
-    const response = await createClient({ baseUrl: await listen(app) }).fetch('/pay', post())
-    t.strictSame([response.status, await response.text()], [402, 'declined'])
-  })
+      const response = await createClient({ baseUrl: await listen(app) }).fetch('/pay', post())
+      t.strictSame([response.status, await response.text()], [402, 'declined'])
+    }
+  )
 
   t.test(`on Fastify ${version}, a body that cannot be read is refused with its cause`, async t => {
     const app = await build(t)
     await app.register(envelope, { audience: 'shop.test' })
     app.post('/pay', guarded(), app.echo).post('/sealed', { config: { envelope: true } }, app.echo)
     const latin1 = Buffer.from('"é"', 'latin1')
-    refused(t, await app.inject({ method: 'POST', url: '/ash/context', headers: JSON_TYPE, payload: '{' }), 485, /UTF-8 JSON/)
+    refused(
+      t,
+      await app.inject({ method: 'POST', url: '/ash/context', headers: JSON_TYPE, payload: '{' }),
+      485,
+      /UTF-8 JSON/
+    )
     refused(t, await call(app, '/pay', {}, { sent: '{' }), 484, /not valid JSON/)
     refused(t, await call(app, '/pay', 'é', { sent: latin1 }), 484, /Latin-1/)
-    refused(t, await app.inject({ method: 'POST', url: '/sealed', headers: JSON_TYPE, payload: latin1 }), 400, /Latin-1/)
+    refused(
+      t,
+      await app.inject({ method: 'POST', url: '/sealed', headers: JSON_TYPE, payload: latin1 }),
+      400,
+      /Latin-1/
+    )
   })
 }

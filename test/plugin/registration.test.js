@@ -31,7 +31,7 @@ t.test('names a bad plugin option at start-up', async t => {
     [{ logLevel: 'warn' }, /unknown option "logLevel"\./],
     [{ global: 'yes' }, /"global" must be true or false/],
     [{ store: 'disk' }, /"store"/],
-    [{ store: { get () {} } }, /"store"/],
+    [{ store: { get() {} } }, /"store"/],
     [{ store: 'redis' }, /Add fastify.register\(import\('@fastify\/redis'\)/],
     [{ subject: 'user' }, /"subject"/],
     [{ contextTtlSeconds: 0 }, /"contextTtlSeconds"/],
@@ -40,32 +40,47 @@ t.test('names a bad plugin option at start-up', async t => {
     [{ proxyPrefix: 'api' }, /"proxyPrefix"/],
     [{ contextRoute: true }, /"contextRoute"/],
     [{ contextRoute: { url: 'ctx' } }, /"url"/],
-    [{ contextRoute: { onRequets () {} } }, /did you mean onRequest\?/]
+    [{ contextRoute: { onRequets() {} } }, /did you mean onRequest\?/]
   ]
-  for (const [options, message] of cases) await t.rejects(bare(t).register(ash, options).ready(), message)
+  for (const [options, message] of cases)
+    await t.rejects(bare(t).register(ash, options).ready(), message)
 })
 
-t.test('names a bad route config at start-up, or refuses with 500 if it missed the route', async t => {
-  const cases = [
-    ['yes', /must be true, false or an object/], [null, /must be true/], [0, /must be true/],
-    [{ scopes: ['a'] }, /did you mean scope\?/], [{ scope: [] }, /"scope"/], [{ scope: 'a' }, /"scope"/], [{ scope: [5] }, /must be a string/],
-    [{ scope: ['a[]'] }, /malformed/], [{ scope: 'schema' }, /no field marked/], [{ scope: ['a'], body: 'bytes' }, /cannot go with/],
-    [{ body: 'text' }, /"body"/], [{ keepUnicode: 1 }, /"keepUnicode"/], [{ chain: 'end' }, /"chain"/],
-    [{ chain: {} }, /"after"/], [{ chain: { after: '/cart' } }, /"after"/], [{ chain: { after: [] } }, /"after"/],
-    [{ chain: { after: 'POST /cart' } }, /"POST \/cart", which is no known route\./]
-  ]
-  for (const [config, message] of cases) {
-    const seen = await build(t)
-    seen.post('/pay', guarded(config), seen.echo)
-    await t.rejects(seen.ready(), { message: new RegExp(`POST /pay: .*${message.source}`) })
+t.test(
+  'names a bad route config at start-up, or refuses with 500 if it missed the route',
+  async t => {
+    const cases = [
+      ['yes', /must be true, false or an object/],
+      [null, /must be true/],
+      [0, /must be true/],
+      [{ scopes: ['a'] }, /did you mean scope\?/],
+      [{ scope: [] }, /"scope"/],
+      [{ scope: 'a' }, /"scope"/],
+      [{ scope: [5] }, /must be a string/],
+      [{ scope: ['a[]'] }, /malformed/],
+      [{ scope: 'schema' }, /no field marked/],
+      [{ scope: ['a'], body: 'bytes' }, /cannot go with/],
+      [{ body: 'text' }, /"body"/],
+      [{ keepUnicode: 1 }, /"keepUnicode"/],
+      [{ chain: 'end' }, /"chain"/],
+      [{ chain: {} }, /"after"/],
+      [{ chain: { after: '/cart' } }, /"after"/],
+      [{ chain: { after: [] } }, /"after"/],
+      [{ chain: { after: 'POST /cart' } }, /"POST \/cart", which is no known route\./]
+    ]
+    for (const [config, message] of cases) {
+      const seen = await build(t)
+      seen.post('/pay', guarded(config), seen.echo)
+      await t.rejects(seen.ready(), { message: new RegExp(`POST /pay: .*${message.source}`) })
 
-    const missed = bare(t)
-    missed.register(ash)
-    missed.post('/pay', guarded(config), missed.echo)
-    refused(t, await call(missed, '/pay'), 500, message)
-    t.match(missed.logs.find(line => line.level === 50).msg, message)
+      const missed = bare(t)
+      missed.register(ash)
+      missed.post('/pay', guarded(config), missed.echo)
+      refused(t, await call(missed, '/pay'), 500, message)
+      t.match(missed.logs.find(line => line.level === 50).msg, message)
+    }
   }
-})
+)
 
 t.test('fails at start-up when ash is put beside config', async t => {
   const app = await build(t)
@@ -74,7 +89,9 @@ t.test('fails at start-up when ash is put beside config', async t => {
 })
 
 t.test('fails at start-up when registered twice for the same routes', async t => {
-  const inChild = async child => { await child.register(ash, { contextRoute: false }) }
+  const inChild = async child => {
+    await child.register(ash, { contextRoute: false })
+  }
   await t.rejects(bare(t).register(ash).register(ash).ready(), /registered twice/)
   await t.rejects(bare(t).register(ash).register(inChild).ready(), /registered twice/)
   await t.rejects(bare(t).register(inChild).register(ash).ready(), /registered twice/)
@@ -83,10 +100,13 @@ t.test('fails at start-up when registered twice for the same routes', async t =>
 t.test('serves sibling scopes apart', async t => {
   const app = bare(t)
   for (const prefix of ['/a', '/b']) {
-    app.register(async child => {
-      await child.register(ash)
-      child.post('/pay', guarded(), app.echo)
-    }, { prefix })
+    app.register(
+      async child => {
+        await child.register(ash)
+        child.post('/pay', guarded(), app.echo)
+      },
+      { prefix }
+    )
   }
   app.post('/open', app.echo)
   for (const url of ['/a/pay', '/b/pay']) refused(t, await post(app, url), 483)
@@ -94,11 +114,20 @@ t.test('serves sibling scopes apart', async t => {
 })
 
 t.test("never serves a route that is outside the plugin's scope", async t => {
-  const inChild = async child => { await child.register(ash) }
-  const later = bare(t).register(inChild).register(async sibling => sibling.post('/pay', guarded(), () => 'paid'))
-  await t.rejects(later.ready(), /POST \/pay has config.ash, but the plugin is registered in a scope that does not contain it/)
+  const inChild = async child => {
+    await child.register(ash)
+  }
+  const later = bare(t)
+    .register(inChild)
+    .register(async sibling => sibling.post('/pay', guarded(), () => 'paid'))
+  await t.rejects(
+    later.ready(),
+    /POST \/pay has config.ash, but the plugin is registered in a scope that does not contain it/
+  )
 
-  const earlier = bare(t).post('/pay', guarded(), () => 'paid').register(inChild)
+  const earlier = bare(t)
+    .post('/pay', guarded(), () => 'paid')
+    .register(inChild)
   refused(t, await post(earlier, '/pay'), 500)
 })
 
@@ -111,7 +140,16 @@ t.test('global protects all but opt-outs, the context route, preflights and 404s
   t.equal((await call(app, '/pay')).statusCode, 200)
   t.equal((await post(app, '/open')).statusCode, 200)
   t.equal((await post(app, '/nowhere')).statusCode, 404)
-  t.equal((await app.inject({ method: 'OPTIONS', url: '/pay', headers: { origin: 'https://a.test', 'access-control-request-method': 'POST' } })).statusCode, 204)
+  t.equal(
+    (
+      await app.inject({
+        method: 'OPTIONS',
+        url: '/pay',
+        headers: { origin: 'https://a.test', 'access-control-request-method': 'POST' }
+      })
+    ).statusCode,
+    204
+  )
 })
 
 t.test('a preflight is no way into a handler', async t => {
@@ -119,9 +157,20 @@ t.test('a preflight is no way into a handler', async t => {
   app.all('/any', app.echo)
   app.options('/asked', guarded(), app.echo)
   app.options('/cors', async () => 'allowed')
-  const preflight = (url, payload) => app.inject({ method: 'OPTIONS', url, payload, headers: { origin: 'https://a.test', 'access-control-request-method': 'POST' } })
+  const preflight = (url, payload) =>
+    app.inject({
+      method: 'OPTIONS',
+      url,
+      payload,
+      headers: { origin: 'https://a.test', 'access-control-request-method': 'POST' }
+    })
   t.equal((await preflight('/cors')).statusCode, 200)
-  for (const response of [await preflight('/any'), await preflight('/asked'), await preflight('/cors', { a: 1 }), await app.inject({ method: 'OPTIONS', url: '/cors' })]) {
+  for (const response of [
+    await preflight('/any'),
+    await preflight('/asked'),
+    await preflight('/cors', { a: 1 }),
+    await app.inject({ method: 'OPTIONS', url: '/cors' })
+  ]) {
     refused(t, response, 483)
   }
 })

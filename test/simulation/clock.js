@@ -9,12 +9,17 @@ const { setImmediate: realImmediate, clearTimeout: realClear } = globalThis
 export const sleep = ms => new Promise(resolve => setTimeout(resolve, ms))
 
 /** Runs `work` with the clocks, the timers and `Math.random` replaced, until it has ended and nothing is left to happen. */
-export async function inSimulatedTime (seed, work) {
+export async function inSimulatedTime(seed, work) {
   const queue = []
   let now = START
 
-  function schedule (callback, ms, ...args) {
-    const timer = { at: now + Math.max(0, Math.ceil(ms) || 0), fire: () => callback(...args), awaited: true, unref: () => Object.assign(timer, { awaited: false }) }
+  function schedule(callback, ms, ...args) {
+    const timer = {
+      at: now + Math.max(0, Math.ceil(ms) || 0),
+      fire: () => callback(...args),
+      awaited: true,
+      unref: () => Object.assign(timer, { awaited: false })
+    }
     queue.splice(queue.findLastIndex(other => other.at <= timer.at) + 1, 0, timer)
     return timer
   }
@@ -22,24 +27,30 @@ export async function inSimulatedTime (seed, work) {
   const restore = [
     replace(Date, { now: () => now }),
     replace(performance, { now: () => now - START }),
-    replace(Math, { random: () => (seed = (Math.imul(seed, 1_664_525) + 1_013_904_223) >>> 0) / 2 ** 32 }),
+    replace(Math, {
+      random: () => (seed = (Math.imul(seed, 1_664_525) + 1_013_904_223) >>> 0) / 2 ** 32
+    }),
     replace(timers, { setImmediate: () => sleep(0) }),
     replace(globalThis, {
       setTimeout: schedule,
       setImmediate: (callback, ...args) => schedule(callback, 0, ...args),
-      clearTimeout: timer => queue.includes(timer) ? queue.splice(queue.indexOf(timer), 1) : realClear(timer)
+      clearTimeout: timer =>
+        queue.includes(timer) ? queue.splice(queue.indexOf(timer), 1) : realClear(timer)
     })
   ]
   syncBuiltinESMExports()
   try {
     let ended = false
     const result = work()
-    void Promise.allSettled([result]).then(() => { ended = true })
+    void Promise.allSettled([result]).then(() => {
+      ended = true
+    })
     for (let fired = 0; ; fired++) {
       // One real turn of the event loop lets every promise and stream get as far as it can.
       await new Promise(resolve => realImmediate(resolve))
       if (!queue.some(timer => timer.awaited)) break
-      if (fired === MAX_TIMERS) throw new Error('Something keeps setting timers, and never comes to rest.')
+      if (fired === MAX_TIMERS)
+        throw new Error('Something keeps setting timers, and never comes to rest.')
       const timer = queue.shift()
       now = timer.at
       timer.fire()
@@ -52,7 +63,7 @@ export async function inSimulatedTime (seed, work) {
   }
 }
 
-function replace (owner, fakes) {
+function replace(owner, fakes) {
   const originals = Object.fromEntries(Object.keys(fakes).map(name => [name, owner[name]]))
   Object.assign(owner, fakes)
   return () => Object.assign(owner, originals)

@@ -37,12 +37,14 @@ export const FIXED = {
           calls: [{ fate: 'spoilt, then delivered', ms: 2000, spoil: 'old timestamp' }]
         })
       ],
-      calls: [{
-        refusals: ['ASH_TIMESTAMP_INVALID', 'ASH_CTX_ALREADY_USED'],
-        voided: ['unused'],
-        endsWith: 200,
-        tries: 2
-      }]
+      calls: [
+        {
+          refusals: ['ASH_TIMESTAMP_INVALID', 'ASH_CTX_ALREADY_USED'],
+          voided: ['unused'],
+          endsWith: 200,
+          tries: 2
+        }
+      ]
     },
     'a proxy sends the request again when the store has forgotten its context': {
       events: [ann('order', { calls: [{ fate: 'resent', ms: 400_000 }] })],
@@ -128,7 +130,10 @@ export const FIXED = {
     },
     'a second click comes after the first was answered': {
       events: [ann('charge twice with one key', { gap: 2000 })],
-      calls: [{ endsWith: 200, runs: 1 }, { refusals: [], isReplayed: true, endsWith: 200 }]
+      calls: [
+        { endsWith: 200, runs: 1 },
+        { refusals: [], isReplayed: true, endsWith: 200 }
+      ]
     }
   },
 

@@ -15,17 +15,17 @@ export class Record {
   #lines = []
   #began
 
-  note (line) {
+  note(line) {
     this.#began ??= Date.now()
     this.#lines.push(`${((Date.now() - this.#began) / 1000).toFixed(3).padStart(9)}  ${line}`)
   }
 
-  upset (line) {
+  upset(line) {
     this.upsets++
     this.note(`! ${line}`)
   }
 
-  get story () {
+  get story() {
     return this.#lines.join('\n')
   }
 }

@@ -35,7 +35,9 @@ export const NOT_FALSE = [
   () => '',
   () => 'false',
   async () => {},
-  () => { throw new Error('no version') },
+  () => {
+    throw new Error('no version')
+  },
   () => Promise.reject(new Error('no version'))
 ]
 
@@ -48,12 +50,28 @@ export const ENFORCE = {
 }
 
 /** A route's config without the keys that came after the release. */
-const asReleased = ({ scope, body, chain }) => ({ scope, body, chain: chain?.after ? { after: chain.after } : chain })
+const asReleased = ({ scope, body, chain }) => ({
+  scope,
+  body,
+  chain: chain?.after ? { after: chain.after } : chain
+})
 
-export async function openShop ({ ash, isRelease }, { books, enforce, contextTtlSeconds, maxAgeSeconds }, store, record, isDeployed) {
+export async function openShop(
+  { ash, isRelease },
+  { books, enforce, contextTtlSeconds, maxAgeSeconds },
+  store,
+  record,
+  isDeployed
+) {
   const app = Fastify()
   const subject = ({ headers }) => headers.authorization ?? headers.cookie
-  await app.register(ash, { store, subject, contextTtlSeconds, maxAgeSeconds, ...!isRelease && { books, enforce: ENFORCE[enforce] } })
+  await app.register(ash, {
+    store,
+    subject,
+    contextTtlSeconds,
+    maxAgeSeconds,
+    ...(!isRelease && { books, enforce: ENFORCE[enforce] })
+  })
 
   for (const [route, policy] of Object.entries(isDeployed ? DEPLOYED : ROUTES)) {
     const [method, url] = route.split(' ')
@@ -62,16 +80,30 @@ export async function openShop ({ ash, isRelease }, { books, enforce, contextTtl
       method,
       url,
       config: { ash: config },
-      async handler (request, reply) {
+      async handler(request, reply) {
         const call = record.calls[request.headers['x-call']]
         const declined = call.order.declines-- > 0
-        const run = { id: record.runs.length, call, route, config, declined, verified: request.ash, url: request.url, headers: request.headers, body: request.body }
+        const run = {
+          id: record.runs.length,
+          call,
+          route,
+          config,
+          declined,
+          verified: request.ash,
+          url: request.url,
+          headers: request.headers,
+          body: request.body
+        }
         run.subject = subject(request)
         // A call that is let off its link is not verified, but its key holds all the same.
-        run.hasKey = Boolean(config.idempotent && request.headers['x-ash-proof'] && request.headers['idempotency-key'])
+        run.hasKey = Boolean(
+          config.idempotent && request.headers['x-ash-proof'] && request.headers['idempotency-key']
+        )
         run.report = reply.getHeader('x-ash-report')
         record.runs.push(run)
-        record.note(`call ${call.id} RUNS ${route} as run ${run.id}${declined ? ', declined' : ''}${request.ash ? '' : ', unverified'}`)
+        record.note(
+          `call ${call.id} RUNS ${route} as run ${run.id}${declined ? ', declined' : ''}${request.ash ? '' : ', unverified'}`
+        )
         await sleep(call.order.takes)
         return reply.code(declined ? 402 : 200).send({ run: run.id })
       }

@@ -7,10 +7,16 @@ import { paymentScenario, quietScenario, stormyScenario } from './scenario.js'
 import { simulate } from './simulate.js'
 
 const version = process.env.SIMULATE === 'release' ? await released() : today
-const play = async scenario => { await simulate(version, scenario) }
+const play = async scenario => {
+  await simulate(version, scenario)
+}
 
 t.test('every promise holds on a quiet network', t => holds(t, 20, quietScenario, play))
 
-t.test('every promise holds when the network and the store fail', t => holds(t, 120, stormyScenario, play))
+t.test('every promise holds when the network and the store fail', t =>
+  holds(t, 120, stormyScenario, play)
+)
 
-t.test('every promise holds of payments that meet fault upon fault', t => holds(t, 120, paymentScenario, play))
+t.test('every promise holds of payments that meet fault upon fault', t =>
+  holds(t, 120, paymentScenario, play)
+)

@@ -1,5 +1,5 @@
 /** What one call went through, in the terms that fixed.js expects it in. */
-export function summarize (record, call) {
+export function summarize(record, call) {
   const answers = record.deliveries.filter(each => each.call === call).map(each => each.response)
   const valuesOf = name => answers.map(answer => answer.headers[name]).filter(Boolean)
   const contextIds = call.tries.map(({ request }) => request.headers['x-ash-context-id'])

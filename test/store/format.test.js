@@ -13,27 +13,64 @@ const fingerprint = text => Buffer.from(sha256(text), 'hex').toString('base64url
 
 t.test('opens the entries of format 1', async t => {
   freezeClock(t, 1_700_000_000_000)
-  const context = { context_id: 'ash_1', nonce: 'ab'.repeat(32), binding: 'POST|/pay/7|a=1', issued_at: 1_700_000_000 }
+  const context = {
+    context_id: 'ash_1',
+    nonce: 'ab'.repeat(32),
+    binding: 'POST|/pay/7|a=1',
+    issued_at: 1_700_000_000
+  }
   const [previous, flow, ann] = ['cd'.repeat(32), `flow_${'0'.repeat(32)}`, fingerprint('"ann"')]
   const pins = `${fingerprint('POST|/pay/7|a=1\n/pay/7?a=1')}|${fingerprint('["POST|/pay/7|a=1",["","pay","7"],[["a","1"]],{"id":"7"},{"a":"1"}]')}`
   const entries = {
     'ctx:ash_1': `1|1700000300000|${hmac(context.nonce, 'ash_1|POST|/pay/7|a=1')}|${pins}|${ann}`,
     [`link:${sha256(previous)}`]: `1|${flow}|2|${ann}|POST /shipping`,
-    [`token:${sha256('bearer')}`]: '1|3c14e547-6012-499f-8e32-8c501d3450fc|1700000000|1700003600|api.example|ann',
+    [`token:${sha256('bearer')}`]:
+      '1|3c14e547-6012-499f-8e32-8c501d3450fc|1700000000|1700003600|api.example|ann',
     [`nonce:${sha256('["verifier.example","n"]')}`]: '1'
   }
   for (const url of ['/pay/7?a=1', '/pay/%37?a=1']) {
     const store = memoryStore()
     for (const [key, value] of Object.entries(entries)) store.add(key, value, 60_000)
-    const app = await build(t, { store, subject: request => request.hashback.caller }, { trustProxy: true })
-    await app.register(hashback, { store, hosts: ['api.example'], callers: () => 'ann' }).register(envelope, { store, audience: 'verifier.example' })
-    app.post('/pay/:id', { config: { ...guarded({ chain: true }).config, hashback: true } }, app.echo).post('/verify', { config: { envelope: true } }, app.echo)
+    const app = await build(
+      t,
+      { store, subject: request => request.hashback.caller },
+      { trustProxy: true }
+    )
+    await app
+      .register(hashback, { store, hosts: ['api.example'], callers: () => 'ann' })
+      .register(envelope, { store, audience: 'verifier.example' })
+    app
+      .post(
+        '/pay/:id',
+        { config: { ...guarded({ chain: true }).config, hashback: true } },
+        app.echo
+      )
+      .post('/verify', { config: { envelope: true } }, app.echo)
 
-    const headers = { ...sign(context, '{}', { previous }), authorization: 'Bearer bearer', 'x-forwarded-proto': 'https' }
-    t.strictSame((await app.inject({ method: 'POST', url, headers })).json().ash.chain, { id: flow, step: 3, previous: 'POST /shipping' })
-    t.strictSame([store.get('ctx:ash_1'), store.get(`link:${sha256(previous)}`)], ['', '1|claimed|ash_1'])
+    const headers = {
+      ...sign(context, '{}', { previous }),
+      authorization: 'Bearer bearer',
+      'x-forwarded-proto': 'https'
+    }
+    t.strictSame((await app.inject({ method: 'POST', url, headers })).json().ash.chain, {
+      id: flow,
+      step: 3,
+      previous: 'POST /shipping'
+    })
+    t.strictSame(
+      [store.get('ctx:ash_1'), store.get(`link:${sha256(previous)}`)],
+      ['', '1|claimed|ash_1']
+    )
 
-    const payload = { version: 'v0', requestId: 'r', rp: { id: 'i', audience: 'verifier.example' }, purpose: 'p', claims: [], policyRef: 'p', binding: { nonce: 'n', expiresAt: '2023-11-14T22:14:00Z' } }
+    const payload = {
+      version: 'v0',
+      requestId: 'r',
+      rp: { id: 'i', audience: 'verifier.example' },
+      purpose: 'p',
+      claims: [],
+      policyRef: 'p',
+      binding: { nonce: 'n', expiresAt: '2023-11-14T22:14:00Z' }
+    }
     payload.binding.requestHash = requestHash(payload)
     refused(t, await app.inject({ method: 'POST', url: '/verify', payload }), 409)
   }
@@ -45,10 +82,14 @@ const BOOK = { book_id: `ashb_${'1'.repeat(32)}`, nonce: NONCE, issued_at: 1_700
 const asAnn = { headers: { authorization: 'ann' } }
 
 /** An app whose store holds `entries` and Ann's book, with its numbers 0 and 5 used. */
-async function shopWith (t, entries, config) {
+async function shopWith(t, entries, config) {
   freezeClock(t, 1_700_000_000_000)
   const store = memoryStore()
-  for (const [key, value] of Object.entries({ [`book:${'1'.repeat(32)}`]: `1|1700000300000|${NONCE}|${ANN}|${'0'.repeat(78)}21`, ...entries })) store.add(key, value, 60_000)
+  for (const [key, value] of Object.entries({
+    [`book:${'1'.repeat(32)}`]: `1|1700000300000|${NONCE}|${ANN}|${'0'.repeat(78)}21`,
+    ...entries
+  }))
+    store.add(key, value, 60_000)
   const app = await build(t, { store, subject: request => request.headers.authorization })
   app.post('/pay', guarded(config), async () => 'paid')
   return { app, store }
@@ -57,52 +98,114 @@ async function shopWith (t, entries, config) {
 t.test('opens and writes a book', async t => {
   const { app, store } = await shopWith(t)
   const statuses = []
-  for (const number of [0, 5, 1, 319]) statuses.push((await app.inject(fromBook(BOOK, number, '/pay', asAnn))).statusCode)
+  for (const number of [0, 5, 1, 319])
+    statuses.push((await app.inject(fromBook(BOOK, number, '/pay', asAnn))).statusCode)
   t.strictSame(statuses, [452, 452, 200, 200])
-  t.equal(store.get(`book:${'1'.repeat(32)}`), `1|1700000300000|${NONCE}|${ANN}|8${'0'.repeat(77)}23`)
+  t.equal(
+    store.get(`book:${'1'.repeat(32)}`),
+    `1|1700000300000|${NONCE}|${ANN}|8${'0'.repeat(77)}23`
+  )
 
-  for (const [headers, subject] of [[asAnn.headers, ANN], [{}, '']]) {
+  for (const [headers, subject] of [
+    [asAnn.headers, ANN],
+    [{}, '']
+  ]) {
     const { book_id: id, nonce } = await bookFrom(app, headers)
-    t.equal(store.get(`book:${id.slice(5)}`), `1|1700000300000|${nonce}|${subject}|${'0'.repeat(80)}`)
+    t.equal(
+      store.get(`book:${id.slice(5)}`),
+      `1|1700000300000|${nonce}|${subject}|${'0'.repeat(80)}`
+    )
   }
 })
 
 t.test("opens and writes a link's owner", async t => {
   const [own, others, open] = ['a', 'b', 'c'].map(digit => digit.repeat(64))
-  const { app, store } = await shopWith(t, {
-    [`link:${sha256(own)}`]: '1|claimed|ash_1',
-    [`owner:${sha256(own)}`]: `1|${ANN}`,
-    [`link:${sha256(others)}`]: '1|claimed|ash_2',
-    [`owner:${sha256(others)}`]: `1|${fingerprint('"bob"')}`,
-    [`link:${sha256(open)}`]: `1|flow_${'0'.repeat(32)}|1|${ANN}|POST /cart`
-  }, { chain: true })
+  const { app, store } = await shopWith(
+    t,
+    {
+      [`link:${sha256(own)}`]: '1|claimed|ash_1',
+      [`owner:${sha256(own)}`]: `1|${ANN}`,
+      [`link:${sha256(others)}`]: '1|claimed|ash_2',
+      [`owner:${sha256(others)}`]: `1|${fingerprint('"bob"')}`,
+      [`link:${sha256(open)}`]: `1|flow_${'0'.repeat(32)}|1|${ANN}|POST /cart`
+    },
+    { chain: true }
+  )
   const after = previous => fromBook(BOOK, 1, '/pay', { ...asAnn, previous })
-  t.strictSame([(await app.inject(after(own))).json().reason, (await app.inject(after(others))).json().reason], ['followed', 'subject'])
+  t.strictSame(
+    [(await app.inject(after(own))).json().reason, (await app.inject(after(others))).json().reason],
+    ['followed', 'subject']
+  )
   await app.inject(after(open))
   t.equal(store.get(`owner:${sha256(after(open).headers['x-ash-proof'])}`), `1|${ANN}`)
 })
 
 t.test('opens and writes an idempotent call', async t => {
   const meaning = fingerprint('["POST|/pay|",["","pay"],[],{},{}]')
-  const call = { state: 'running', until: 1_700_086_400_000, request: fingerprint(`${meaning}|||${sha256('{"amount":5}')}`), after: '', link: 'cd'.repeat(32), mark: '0'.repeat(16) }
-  const answer = { status: 201, headers: { 'content-type': 'text/plain' }, body: 'a2VwdA==', isText: true }
+  const call = {
+    state: 'running',
+    until: 1_700_086_400_000,
+    request: fingerprint(`${meaning}|||${sha256('{"amount":5}')}`),
+    after: '',
+    link: 'cd'.repeat(32),
+    mark: '0'.repeat(16)
+  }
+  const answer = {
+    status: 201,
+    headers: { 'content-type': 'text/plain' },
+    body: 'a2VwdA==',
+    isText: true
+  }
   const keyOf = key => `idem:${sha256(`${ANN}|${key}`)}`
-  const calls = { running: call, unknown: { ...call, state: 'unknown' }, kept: { ...call, state: 'done', status: 201, answer } }
-  const { app, store } = await shopWith(t, Object.fromEntries(Object.entries(calls).map(([key, value]) => [keyOf(key), `1|${JSON.stringify(value)}`])), { idempotent: true })
+  const calls = {
+    running: call,
+    unknown: { ...call, state: 'unknown' },
+    kept: { ...call, state: 'done', status: 201, answer }
+  }
+  const { app, store } = await shopWith(
+    t,
+    Object.fromEntries(
+      Object.entries(calls).map(([key, value]) => [keyOf(key), `1|${JSON.stringify(value)}`])
+    ),
+    { idempotent: true }
+  )
 
   let number = 10
-  async function send (key) {
+  async function send(key) {
     const context = pageOf(BOOK, number++, '/pay')
-    const { headers, body } = signRequest({ ...context, idempotent: true }, { body: { amount: 5 }, headers: { ...JSON_TYPE, ...asAnn.headers, 'idempotency-key': key } })
-    return Object.assign(await app.inject({ method: 'POST', url: '/pay', headers, payload: body }), { proof: headers['x-ash-proof'] })
+    const { headers, body } = signRequest(
+      { ...context, idempotent: true },
+      { body: { amount: 5 }, headers: { ...JSON_TYPE, ...asAnn.headers, 'idempotency-key': key } }
+    )
+    return Object.assign(
+      await app.inject({ method: 'POST', url: '/pay', headers, payload: body }),
+      { proof: headers['x-ash-proof'] }
+    )
   }
   for (const key of ['running', 'unknown']) refused(t, await send(key), 409)
-  t.has(await send('kept'), { statusCode: 201, body: 'kept', headers: { 'content-type': 'text/plain', 'idempotent-replayed': 'true' } })
+  t.has(await send('kept'), {
+    statusCode: 201,
+    body: 'kept',
+    headers: { 'content-type': 'text/plain', 'idempotent-replayed': 'true' }
+  })
 
   const { proof } = await send('new')
-  const [version, written] = [store.get(keyOf('new')).slice(0, 2), JSON.parse(store.get(keyOf('new')).slice(2))]
+  const [version, written] = [
+    store.get(keyOf('new')).slice(0, 2),
+    JSON.parse(store.get(keyOf('new')).slice(2))
+  ]
   t.match(version + written.mark, /^1\|[0-9a-f]{16}$/)
   t.strictSame(written, {
-    ...call, state: 'done', link: sha256(proof), mark: written.mark, status: 200, answer: { status: 200, headers: { 'content-type': 'text/plain; charset=utf-8' }, body: 'cGFpZA==', isText: true }
+    ...call,
+    state: 'done',
+    link: sha256(proof),
+    mark: written.mark,
+    status: 200,
+    answer: {
+      status: 200,
+      headers: { 'content-type': 'text/plain; charset=utf-8' },
+      body: 'cGFpZA==',
+      isText: true
+    }
   })
 })

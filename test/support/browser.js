@@ -2,10 +2,14 @@ import { chromium } from 'playwright-core'
 import { chromiumPath } from './needs.js'
 
 /** A page in headless Chromium, for which *.test is loopback and no other name resolves. */
-export async function openPage (t, url, options) {
+export async function openPage(t, url, options) {
   const browser = await chromium.launch({
     executablePath: chromiumPath,
-    args: ['--disable-quic', '--no-proxy-server', '--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1']
+    args: [
+      '--disable-quic',
+      '--no-proxy-server',
+      '--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'
+    ]
   })
   t.teardown(() => browser.close())
   const page = await browser.newPage(options)

@@ -4,12 +4,13 @@ import { delimiter, join } from 'node:path'
 
 export const vectors = new URL('../../../shared/vectors/', import.meta.url)
 
-export function which (...names) {
+export function which(...names) {
   const folders = (process.env.PATH ?? '').split(delimiter)
   return names.flatMap(name => folders.map(folder => join(folder, name))).find(existsSync)
 }
 
-export const chromiumPath = process.env.CHROMIUM_PATH ?? which('chromium', 'chromium-browser', 'google-chrome')
+export const chromiumPath =
+  process.env.CHROMIUM_PATH ?? which('chromium', 'chromium-browser', 'google-chrome')
 
 export const noVectors = !existsSync(vectors) && 'needs the outside vectors in ../shared/vectors'
 export const noRedis = !which('redis-server') && 'needs redis-server on PATH'

@@ -8,7 +8,7 @@ import { fileURLToPath } from 'node:url'
 
 export const root = fileURLToPath(new URL('../../', import.meta.url))
 
-export async function freePort () {
+export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1')
   await once(server, 'listening')
   const { port } = server.address()
@@ -16,7 +16,7 @@ export async function freePort () {
   return port
 }
 
-export function tempFolder (t) {
+export function tempFolder(t) {
   const folder = mkdtempSync(join(tmpdir(), 'fastify-ash-'))
   t.teardown(() => rmSync(folder, { recursive: true, force: true }))
   return folder
@@ -26,11 +26,16 @@ export function tempFolder (t) {
 const environment = env => ({ ...process.env, NODE_OPTIONS: '', ...env })
 
 /** Runs a program to its end. One that loops forever would never get to its handler for SIGTERM. */
-export function run (command, args, { input = '', env, cwd = root } = {}) {
+export function run(command, args, { input = '', env, cwd = root } = {}) {
   return new Promise(resolve => {
-    const child = execFile(command, args, { cwd, env: environment(env), timeout: 100_000, killSignal: 'SIGKILL' }, (error, stdout, stderr) => {
-      resolve({ code: error ? error.code ?? error.signal : 0, stdout, stderr })
-    })
+    const child = execFile(
+      command,
+      args,
+      { cwd, env: environment(env), timeout: 100_000, killSignal: 'SIGKILL' },
+      (error, stdout, stderr) => {
+        resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr })
+      }
+    )
     child.stdin.on('error', () => {}).end(input)
   })
 }
@@ -38,17 +43,28 @@ export function run (command, args, { input = '', env, cwd = root } = {}) {
 export const node = (args, options) => run(process.execPath, args, options)
 
 /** Starts a server, waits until its output matches `ready`, and ends it with the test. */
-export async function serve (t, command, args, ready, env) {
-  const child = spawn(command, args, { cwd: root, env: environment(env), stdio: ['ignore', 'pipe', 'inherit'] })
+export async function serve(t, command, args, ready, env) {
+  const child = spawn(command, args, {
+    cwd: root,
+    env: environment(env),
+    stdio: ['ignore', 'pipe', 'inherit']
+  })
   const exited = once(child, 'exit')
-  const kill = () => { child.kill('SIGKILL'); return exited }
+  const kill = () => {
+    child.kill('SIGKILL')
+    return exited
+  }
   process.once('exit', kill).setMaxListeners(100)
   t.teardown(kill)
 
   let output = ''
   await Promise.race([
-    new Promise(resolve => child.stdout.on('data', chunk => ready.test(output += chunk) && resolve())),
-    exited.then(() => { throw new Error(`${command} ended early: ${output}`) })
+    new Promise(resolve =>
+      child.stdout.on('data', chunk => ready.test((output += chunk)) && resolve())
+    ),
+    exited.then(() => {
+      throw new Error(`${command} ended early: ${output}`)
+    })
   ])
   return { child, kill, output }
 }

@@ -1,16 +1,21 @@
 // Runs one line of reference-cases.jsonl. It has no imports, so that a browser can run it too.
-export function runCase (core, c) {
+export function runCase(core, c) {
   const operations = {
     json: () => core.canonicalizeJson(c.input),
     query: () => core.canonicalizeQuery(c.input),
-    binding: () => core.normalizeBinding(c.method, c.url.split('?')[0], c.url.split('?').slice(1).join('?')),
+    binding: () =>
+      core.normalizeBinding(c.method, c.url.split('?')[0], c.url.split('?').slice(1).join('?')),
     extract: () => core.canonicalizeValue(core.extractScopedFields(JSON.parse(c.input), c.scope)),
     scope_hash: () => core.hashScope(c.scope),
-    build () {
+    build() {
       const binding = core.normalizeBinding(c.method, c.path, c.query)
       const secret = core.deriveClientSecret(c.nonce, c.context_id, binding)
       const bodyHash = core.hashBody(c.body && core.canonicalizeJson(c.body))
-      const { proof, scopeHash = '', chainHash = '' } = c.previous_proof
+      const {
+        proof,
+        scopeHash = '',
+        chainHash = ''
+      } = c.previous_proof
         ? core.buildProofUnified(secret, c.timestamp, binding, c.body, c.scope, c.previous_proof)
         : c.scope.length > 0
           ? core.buildProofScoped(secret, c.timestamp, binding, c.body, c.scope)
@@ -25,4 +30,4 @@ export function runCase (core, c) {
   }
 }
 
-export const outcomeOf = c => c.error ? { error: c.error } : { expected: c.expected }
+export const outcomeOf = c => (c.error ? { error: c.error } : { expected: c.expected })

@@ -17,7 +17,7 @@ class Release {
   #commit
   #building
 
-  constructor (name, commit) {
+  constructor(name, commit) {
     this.name = name
     this.#commit = commit
     const lookup = spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: root })
@@ -26,22 +26,22 @@ class Release {
   }
 
   /** The text of one file as it was released. */
-  read (path) {
+  read(path) {
     return execFileSync('git', ['show', `${this.#commit}:${path}`], { cwd: root, encoding: 'utf8' })
   }
 
   /** A module of the release's `dist` or `test/support`. A process builds each release once. */
-  async import (path) {
+  async import(path) {
     this.#building ??= build(this.#commit)
     return import(pathToFileURL(join(await this.#building, path)))
   }
 
   /** What `today` holds, as it was released. */
-  async load () {
+  async load() {
     return {
-      ...await this.import('dist/hashback/index.js'),
-      ...await this.import('dist/index.js'),
-      ...await this.import('dist/client/index.js'),
+      ...(await this.import('dist/hashback/index.js')),
+      ...(await this.import('dist/index.js')),
+      ...(await this.import('dist/client/index.js')),
       isRelease: true
     }
   }
@@ -58,7 +58,7 @@ export const releasedFile = path => firstRelease.read(path)
 export const released = () => firstRelease.load()
 
 /** Builds a commit with no download, and returns its folder. */
-async function build (commit) {
+async function build(commit) {
   const folder = mkdtempSync(join(tmpdir(), 'fastify-ash-released-'))
   process.once('exit', () => rmSync(folder, { recursive: true, force: true }))
   const paths = ['src', 'test/support', 'package.json', 'tsconfig.json']

@@ -6,39 +6,66 @@ import { Readable } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import { listen } from './app.js'
 
-const answerOf = (statusCode, headers, body) => ({ statusCode, headers, body, json: () => JSON.parse(body) })
-const sized = ({ headers, payload = '' }) => ({ ...headers, 'content-length': Buffer.byteLength(payload) })
+const answerOf = (statusCode, headers, body) => ({
+  statusCode,
+  headers,
+  body,
+  json: () => JSON.parse(body)
+})
+const sized = ({ headers, payload = '' }) => ({
+  ...headers,
+  'content-length': Buffer.byteLength(payload)
+})
 
-function piecesOf (payload = '') {
+function piecesOf(payload = '') {
   const bytes = Buffer.from(payload)
-  return [bytes.subarray(0, 1), bytes.subarray(1, -1), bytes.subarray(1).subarray(-1)].filter(piece => piece.length > 0)
+  return [bytes.subarray(0, 1), bytes.subarray(1, -1), bytes.subarray(1).subarray(-1)].filter(
+    piece => piece.length > 0
+  )
 }
 
-async function originOf (app) {
+async function originOf(app) {
   if (!app.server.listening) await listen(app)
   return `http://127.0.0.1:${app.server.address().port}`
 }
 
 /** Sends a request's head, and leaves its body to the caller. */
-export async function begin (app, { method = 'POST', url, headers }) {
+export async function begin(app, { method = 'POST', url, headers }) {
   const origin = await originOf(app)
   if (app.initialConfig.http2) {
     const session = connect(origin)
-    const stream = session.request({ ':method': method, ':path': url, ...headers }, { endStream: false }).on('error', () => {})
-    const answer = new Promise(resolve => stream.on('response', async head => {
-      let body = ''
-      await once(stream.setEncoding('utf8').on('data', piece => { body += piece }), 'end')
-      resolve(answerOf(head[':status'], head, body))
-    }))
+    const stream = session
+      .request({ ':method': method, ':path': url, ...headers }, { endStream: false })
+      .on('error', () => {})
+    const answer = new Promise(resolve =>
+      stream.on('response', async head => {
+        let body = ''
+        await once(
+          stream.setEncoding('utf8').on('data', piece => {
+            body += piece
+          }),
+          'end'
+        )
+        resolve(answerOf(head[':status'], head, body))
+      })
+    )
     return { stream, answer, hangUp: () => session.destroy() }
   }
-  const stream = request(origin + url, { method, headers: { connection: 'keep-alive', ...headers }, agent: false }).on('error', () => {})
+  const stream = request(origin + url, {
+    method,
+    headers: { connection: 'keep-alive', ...headers },
+    agent: false
+  }).on('error', () => {})
   stream.flushHeaders()
-  const answer = new Promise(resolve => stream.on('response', async response => resolve(answerOf(response.statusCode, response.headers, await text(response)))))
+  const answer = new Promise(resolve =>
+    stream.on('response', async response =>
+      resolve(answerOf(response.statusCode, response.headers, await text(response)))
+    )
+  )
   return { stream, answer, hangUp: () => stream.destroy() }
 }
 
-async function overSocket (app, options) {
+async function overSocket(app, options) {
   const { stream, answer, hangUp } = await begin(app, options)
   for (const piece of piecesOf(options.payload)) stream.write(piece)
   stream.end()
@@ -57,5 +84,9 @@ export const SOCKETS = [
 export const TRANSPORTS = [
   ...SOCKETS,
   { name: 'inject', send: (app, options) => app.inject(options) },
-  { name: 'inject, from a stream', send: (app, options) => app.inject({ ...options, payload: Readable.from(piecesOf(options.payload)) }) }
+  {
+    name: 'inject, from a stream',
+    send: (app, options) =>
+      app.inject({ ...options, payload: Readable.from(piecesOf(options.payload)) })
+  }
 ]

@@ -19,12 +19,24 @@ t.test('takes what inject takes', async t => {
     [{ path: '/a?q=1', query: { q: ['a b', 'c'] } }, { query: { q: ['a b', 'c'] } }],
     [{ url: { pathname: '/a', query: { q: '3' } } }, { query: { q: '3' } }],
     [{ method: 'post', url: '/a', payload: { b: 1, a: undefined } }, { body: { b: 1 } }],
-    [{ method: 'POST', url: '/a', body: Readable.from(['{ "a"', ': 1 }']), headers: { 'Content-Type': 'application/json' } }, { body: { a: 1 } }],
+    [
+      {
+        method: 'POST',
+        url: '/a',
+        body: Readable.from(['{ "a"', ': 1 }']),
+        headers: { 'Content-Type': 'application/json' }
+      },
+      { body: { a: 1 } }
+    ],
     [{ method: 'POST', url: '/a', payload: 'q=a+b', headers: FORM_TYPE }, { body: { q: 'a b' } }],
-    [{ method: 'POST', url: '/a', payload: new URLSearchParams({ q: 'a b' }) }, { body: { q: 'a b' } }],
+    [
+      { method: 'POST', url: '/a', payload: new URLSearchParams({ q: 'a b' }) },
+      { body: { q: 'a b' } }
+    ],
     [{ method: 'POST', url: '/bytes', payload: Buffer.from('{ }') }, { body: '{ }' }]
   ]
-  for (const [options, seen] of cases) t.match((await injectSigned(app, options)).json(), { ...seen, ash: Object })
+  for (const [options, seen] of cases)
+    t.match((await injectSigned(app, options)).json(), { ...seen, ash: Object })
   t.equal((await injectSigned(app, '/a%3F')).statusCode, 485)
 })
 
@@ -33,12 +45,19 @@ for (const awaited of [true, false]) {
     const app = bare(t)
     const loading = app.register(ash, { subject: request => request.headers['x-user'] })
     if (awaited) await loading
-    app.post('/cart', guarded({ chain: 'start' }), app.echo).post('/pay', guarded({ chain: true, scope: ['amount'] }), app.echo)
-    const as = (user, url, more) => post(app, url, { headers: { 'x-user': user }, payload: { amount: 5, note: 'x' }, ...more })
+    app
+      .post('/cart', guarded({ chain: 'start' }), app.echo)
+      .post('/pay', guarded({ chain: true, scope: ['amount'] }), app.echo)
+    const as = (user, url, more) =>
+      post(app, url, { headers: { 'x-user': user }, payload: { amount: 5, note: 'x' }, ...more })
     const flowOf = response => response.json().ash.chain.id
 
     t.equal((await as('ann', '/pay')).statusCode, 474)
-    const [older, ann, bob] = [await as('ann', '/cart'), await as('ann', '/cart'), await as('bob', '/cart')]
+    const [older, ann, bob] = [
+      await as('ann', '/cart'),
+      await as('ann', '/cart'),
+      await as('bob', '/cart')
+    ]
     t.equal(flowOf(await as('ann', '/pay')), flowOf(ann))
     t.equal(flowOf(await as('bob', '/pay')), flowOf(bob))
     t.equal(flowOf(await as('ann', '/pay', { previous: older })), flowOf(older))
@@ -48,8 +67,17 @@ for (const awaited of [true, false]) {
 
 t.test('finds the plugin in a child scope, with or without a context route', async t => {
   const app = bare(t)
-  for (const [prefix, contextRoute] of [['/a', {}], ['/b', false]]) {
-    app.register(async child => { await child.register(ash, { contextRoute }); child.post('/pay', guarded(), app.echo) }, { prefix })
+  for (const [prefix, contextRoute] of [
+    ['/a', {}],
+    ['/b', false]
+  ]) {
+    app.register(
+      async child => {
+        await child.register(ash, { contextRoute })
+        child.post('/pay', guarded(), app.echo)
+      },
+      { prefix }
+    )
   }
   for (const url of ['/a/pay', '/b/pay']) t.equal((await post(app, url)).statusCode, 200)
   await t.rejects(post(bare(t), '/'), /not registered/)
@@ -57,7 +85,7 @@ t.test('finds the plugin in a child scope, with or without a context route', asy
 
 t.test('reads a stream of the old kind, and passes its error on', async t => {
   const app = (await build(t)).post('/pay', guarded(), async request => request.body)
-  function send (...events) {
+  function send(...events) {
     const payload = new Stream()
     payload.pipe = sink => {
       Stream.prototype.pipe.call(payload, sink)

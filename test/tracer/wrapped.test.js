@@ -8,11 +8,14 @@ import { ORDERS } from './traced.js'
 const subject = request => request.user
 
 /** Wraps the hooks of each route, as a tracer would that hides their names and their arity. */
-function wrapRouteHooks (app) {
+function wrapRouteHooks(app) {
   app.addHook('onRoute', route => {
-    route.preHandler = [route.preHandler ?? []].flat().map(hook => function (...args) {
-      return hook.apply(this, args)
-    })
+    route.preHandler = [route.preHandler ?? []].flat().map(
+      hook =>
+        function (...args) {
+          return hook.apply(this, args)
+        }
+    )
   })
 }
 
@@ -47,19 +50,27 @@ for (const [name, setUp] of Object.entries(SET_UPS)) {
         statuses.push((await flow.fetch(path, post())).status)
       }
       t.strictSame(statuses, [200, 302, 474])
-      t.strictSame(app.runs.map(run => run.route), ['/cart'])
+      t.strictSame(
+        app.runs.map(run => run.route),
+        ['/cart']
+      )
     })
   }
 
   t.test(`with ${name}, a guest is served, and a route's own hook signs a user in`, async t => {
     const app = bare(t)
-    const preHandler = async request => { request.user = request.headers.authorization }
+    const preHandler = async request => {
+      request.user = request.headers.authorization
+    }
     await setUp(app, { subject, contextRoute: { preHandler } })
     app.post('/cart', guarded(true, { preHandler }), app.echo)
 
     const ann = clientOf(app, { headers: { authorization: 'ann' } })
     t.equal((await clientOf(app).fetch('/cart', post())).status, 200)
     t.equal((await ann.fetch('/cart', post())).status, 200)
-    t.strictSame(app.runs.map(run => run.ash.subject), [undefined, 'ann'])
+    t.strictSame(
+      app.runs.map(run => run.ash.subject),
+      [undefined, 'ann']
+    )
   })
 }

@@ -14,7 +14,7 @@ import { hashback, hashbackCaller } from 'fastify-ash/hashback'
 import { transform } from 'fastify-ash/openapi'
 import { injectSigned } from 'fastify-ash/testing'
 
-type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends (<T>() => T extends B ? 1 : 2) ? true : false
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false
 const same = <A, B>(proof: Same<A, B>) => proof
 
 const Body = Type.Object({
@@ -25,39 +25,72 @@ const Body = Type.Object({
   items: Type.Array(Type.Object({ id: Type.Number() })),
   prices: Type.Record(Type.String(), Type.Number())
 })
-same<Pick<Static<typeof Body>, 'amount' | 'inner' | 'outer'>, { amount: number, inner?: string, outer?: string }>(true)
+same<
+  Pick<Static<typeof Body>, 'amount' | 'inner' | 'outer'>,
+  { amount: number; inner?: string; outer?: string }
+>(true)
 
-const scope = scopeOf(Body, ['amount', 'outer', 'to', 'to.iban', 'items[0]', 'items[3].id', 'prices.tea'])
-scopeOf(Type.Cyclic({ Node: Type.Object({ id: Type.String(), children: Type.Array(Type.Ref('Node')) }) }, 'Node'), ['children[0].children[1].id'])
+const scope = scopeOf(Body, [
+  'amount',
+  'outer',
+  'to',
+  'to.iban',
+  'items[0]',
+  'items[3].id',
+  'prices.tea'
+])
+scopeOf(
+  Type.Cyclic(
+    { Node: Type.Object({ id: Type.String(), children: Type.Array(Type.Ref('Node')) }) },
+    'Node'
+  ),
+  ['children[0].children[1].id']
+)
 // @ts-expect-error: a typo
 scopeOf(Body, ['amuont'])
 // @ts-expect-error: a typo further down
 scopeOf(Body, ['items[0].di'])
 // @ts-expect-error: a number has no fields
 scopeOf(Body, ['amount.cents'])
-const Zod = z.object({ to: z.object({ iban: z.string() }).optional() }).transform(body => ({ payee: body.to }))
+const Zod = z
+  .object({ to: z.object({ iban: z.string() }).optional() })
+  .transform(body => ({ payee: body.to }))
 scopeOf(Zod, ['to.iban'])
 // @ts-expect-error: a field of the output, which no client sends
 scopeOf(Zod, ['payee'])
 
 const app = Fastify().withTypeProvider<TypeBoxTypeProvider>()
 await app.register(swagger, { openapi: {}, transform })
-await app.register(ash, { subject: async request => request.hashback?.caller, contextRoute: { config: { hashback: true } }, onRefusal: error => error.httpStatus })
+await app.register(ash, {
+  subject: async request => request.hashback?.caller,
+  contextRoute: { config: { hashback: true } },
+  onRefusal: error => error.httpStatus
+})
 await app.register(hashback, { hosts: ['api.example'], callers: async url => url.hostname })
-await app.register(hashbackCaller, { verifyUrl: 'https://carol.example/h/', publish: async () => {} })
+await app.register(hashbackCaller, {
+  verifyUrl: 'https://carol.example/h/',
+  publish: async () => {}
+})
 await app.register(envelope, { audience: 'verifier.example' })
 await Fastify({ http2: true }).register(ash)
 for (const client of [new Redis(), new Cluster([]), new Valkey(), createRedis()]) redisStore(client)
 // @ts-expect-error: an unknown option
 await app.register(ash, { golbal: true })
 
-app.post('/pay', { schema: { body: Body }, config: { ash: { scope, chain: { after: 'POST /cart' } }, envelope: true } }, async request => {
-  same<typeof request.body.amount, number>(true)
-  same<typeof request.body.outer, string | undefined>(true)
-  same<typeof request.ash, AshVerified | null>(true)
-  same<typeof request.envelope.rp.audience, string>(true)
-  return (await request.server.ash.issue({ method: 'POST', path: request.hashback.caller })).nonce
-})
+app.post(
+  '/pay',
+  {
+    schema: { body: Body },
+    config: { ash: { scope, chain: { after: 'POST /cart' } }, envelope: true }
+  },
+  async request => {
+    same<typeof request.body.amount, number>(true)
+    same<typeof request.body.outer, string | undefined>(true)
+    same<typeof request.ash, AshVerified | null>(true)
+    same<typeof request.envelope.rp.audience, string>(true)
+    return (await request.server.ash.issue({ method: 'POST', path: request.hashback.caller })).nonce
+  }
+)
 // @ts-expect-error: an unknown role
 app.post('/odd', { config: { ash: { chain: 'end' } } }, async () => '')
 

@@ -6,12 +6,17 @@ import { showEnd, showStart } from './view.js'
 const element = id => document.getElementById(id)
 const isOn = id => element(id).checked
 
-async function checkOut () {
+async function checkOut() {
   const headers = new Headers()
   const flow = createClient({ headers, fetch: network(isOn) }).chain()
   const post = (path, json) => flow.fetch(path, { method: 'POST', json })
   const shipTo = city => post('/shipping', { name: 'Front desk', city })
-  const pay = () => post('/pay', { amount: element('amount').valueAsNumber, currency: 'EUR', note: element('note').value })
+  const pay = () =>
+    post('/pay', {
+      amount: element('amount').valueAsNumber,
+      currency: 'EUR',
+      note: element('note').value
+    })
 
   const { order } = await (await post('/cart', { items: [{ sku: 'tea', quantity: 2 }] })).json()
   if (!isOn('skip')) {

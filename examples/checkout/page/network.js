@@ -1,7 +1,7 @@
 import { showTrip } from './view.js'
 
 /** A `fetch` that does to the first payment what the switches say, after it is signed. */
-export function network (isOn) {
+export function network(isOn) {
   let payments = 0
   return async (url, init) => {
     if (!url.endsWith('/pay') || payments++ > 0) return send(url, init)
@@ -17,7 +17,7 @@ export function network (isOn) {
   }
 }
 
-async function send (url, init, { body = init.body, isLost, isCopy } = {}) {
+async function send(url, init, { body = init.body, isLost, isCopy } = {}) {
   const showAnswer = showTrip(new URL(url).pathname, init, body, isCopy)
   try {
     const response = await fetch(url, { ...init, body })

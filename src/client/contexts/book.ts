@@ -12,28 +12,38 @@ export class Book {
   private next = 0
   private hasWarned = false
 
-  constructor (held: Held<AshBook>, routes: RouteTable) {
+  constructor(held: Held<AshBook>, routes: RouteTable) {
     this.held = held
     this.routes = routes
   }
 
-  get isUsable (): boolean {
+  get isUsable(): boolean {
     return this.next < this.held.context.size && isUsable(this.held)
   }
 
   /** Says once that it is time to get the next book. */
-  isRunningOut (): boolean {
-    return !this.hasWarned && (this.hasWarned = this.next > this.held.context.size * 0.9 || lifeLeft(this.held, 0.75) < 0)
+  isRunningOut(): boolean {
+    return (
+      !this.hasWarned &&
+      (this.hasWarned = this.next > this.held.context.size * 0.9 || lifeLeft(this.held, 0.75) < 0)
+    )
   }
 
   /** The next context, unless only the server can say what this target needs, or what is wrong with it. */
-  take ({ method, path, url }: Target, lesson: Hints | undefined): Ticket | undefined {
+  take({ method, path, url }: Target, lesson: Hints | undefined): Ticket | undefined {
     const { book_id: id, nonce, issued_at, expires_at, owner } = this.held.context
     try {
       const binding = normalizeBinding(method, url.pathname, url.search)
       const hints = lesson ?? lookUp(this.routes, method, url.pathname)
       if (hints === null) return undefined
-      const context = { context_id: bookContextId(id, this.next++, targetFingerprint(method, path)), nonce, binding, issued_at, expires_at, owner }
+      const context = {
+        context_id: bookContextId(id, this.next++, targetFingerprint(method, path)),
+        nonce,
+        binding,
+        issued_at,
+        expires_at,
+        owner
+      }
       return { ...this.held, context, hints, book: this }
     } catch {
       return undefined

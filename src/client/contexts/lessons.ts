@@ -21,29 +21,33 @@ export class Lessons {
   private readonly respelt = new Set<string>()
   private withoutBooksUntil = 0
 
-  constructor (setup: Setup) {
+  constructor(setup: Setup) {
     this.setup = setup
   }
 
-  noteRoutes (routes: RouteTable): void {
+  noteRoutes(routes: RouteTable): void {
     // What was learnt before a deploy may no longer hold.
     if (this.routes && this.routes.tag !== routes.tag) this.policies.clear()
     this.routes = routes
   }
 
-  notePolicy (call: Target, hints: Hints): void {
+  notePolicy(call: Target, hints: Hints): void {
     if (this.policies.size >= MAX_PATHS) this.policies.clear()
     this.policies.set(this.policyKey(call), hints)
   }
 
-  policyFor (call: Target): Hints | undefined {
+  policyFor(call: Target): Hints | undefined {
     return this.policies.get(this.policyKey(call))
   }
 
-  knownHints (call: Target): Hints | undefined {
+  knownHints(call: Target): Hints | undefined {
     const { routes } = this
     try {
-      return this.policyFor(call) ?? (routes && lookUp(routes, call.method, call.url.pathname)) ?? undefined
+      return (
+        this.policyFor(call) ??
+        (routes && lookUp(routes, call.method, call.url.pathname)) ??
+        undefined
+      )
     } catch {
       // The path has a bad escape.
       return undefined
@@ -51,27 +55,28 @@ export class Lessons {
   }
 
   /** A single context, with the best that is known of its route's policy. */
-  ticketOf (call: Target, held: Held): Ticket {
+  ticketOf(call: Target, held: Held): Ticket {
     return { ...held, hints: this.policyFor(call) ?? hintsOf(held.context) }
   }
 
   /** Something on the way changes how this URL is written, which only a single context allows. */
-  noteRespelt ({ url }: Target): void {
+  noteRespelt({ url }: Target): void {
     if (this.respelt.size < MAX_PATHS) this.respelt.add(url.pathname)
   }
 
   /** The server, or some server of the fleet, has no books. */
-  noteNoBooks (): void {
+  noteNoBooks(): void {
     this.withoutBooksUntil = Date.now() + WITHOUT_BOOKS_MS
   }
 
-  suitsBook ({ url, path }: Target): boolean {
+  suitsBook({ url, path }: Target): boolean {
     // A second path shows that it is a habit.
-    const isRespelt = this.respelt.has(url.pathname) || (this.respelt.size > 1 && CAN_BE_RESPELT.test(path))
+    const isRespelt =
+      this.respelt.has(url.pathname) || (this.respelt.size > 1 && CAN_BE_RESPELT.test(path))
     return !isRespelt && Date.now() >= this.withoutBooksUntil
   }
 
-  private policyKey ({ method, url, headers }: Target): string {
+  private policyKey({ method, url, headers }: Target): string {
     return `${method} ${url.pathname} ${mergeHeaders(this.setup.options.headers, headers)['accept-version']}`
   }
 }

@@ -10,18 +10,20 @@ export class SharedFetch<Result> {
   private liveUntil = Date.now() + STALLED_MS
   private waiting = 0
 
-  constructor (start: (signal: AbortSignal) => Promise<Result>) {
-    this.result = start(this.controller.signal).finally(() => { this.liveUntil = 0 })
+  constructor(start: (signal: AbortSignal) => Promise<Result>) {
+    this.result = start(this.controller.signal).finally(() => {
+      this.liveUntil = 0
+    })
     // There may be no one to hear of a failure.
     this.result.catch(() => {})
   }
 
   /** Whether it is worth joining. */
-  get isLive (): boolean {
+  get isLive(): boolean {
     return Date.now() < this.liveUntil && !this.controller.signal.aborted
   }
 
-  async join (signal: AbortSignal | null | undefined): Promise<Result> {
+  async join(signal: AbortSignal | null | undefined): Promise<Result> {
     this.waiting++
     try {
       return await unlessAborted(signal, () => this.result)

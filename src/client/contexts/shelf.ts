@@ -20,13 +20,13 @@ export class Shelf {
   private readonly lessons: Lessons
   private fetching: SharedFetch<Delivery> | undefined
 
-  constructor (setup: Setup, lessons: Lessons) {
+  constructor(setup: Setup, lessons: Lessons) {
     this.setup = setup
     this.lessons = lessons
   }
 
   /** A context for a call, or `undefined` if the call must ask for a single one. */
-  async take (call: Target): Promise<Ticket | undefined> {
+  async take(call: Target): Promise<Ticket | undefined> {
     const { signal } = call.init
     while (this.lessons.suitsBook(call)) {
       const { book, fetching } = this
@@ -43,20 +43,25 @@ export class Shelf {
   }
 
   /** Asks for a book along with `extras`, unless there is no need of one. */
-  async refill (call: Target, extras: Extras): Promise<Delivery | undefined> {
-    if (this.lessons.suitsBook(call) && !this.book?.isUsable && !this.fetching?.isLive) return this.fetch(call, extras).join(call.init.signal)
+  async refill(call: Target, extras: Extras): Promise<Delivery | undefined> {
+    if (this.lessons.suitsBook(call) && !this.book?.isUsable && !this.fetching?.isLive)
+      return this.fetch(call, extras).join(call.init.signal)
   }
 
-  async warm (target: Target): Promise<void> {
+  async warm(target: Target): Promise<void> {
     await (this.fetching?.isLive ? this.fetching.join(null) : this.refill(target, {}))
   }
 
   /** The asking call gets its context before any other can. A server without books sends just that one. */
-  private fetch (call: Target, extras: Extras): SharedFetch<Delivery> {
+  private fetch(call: Target, extras: Extras): SharedFetch<Delivery> {
     const { setup, lessons } = this
     const known = lessons.routes
-    return this.fetching = new SharedFetch(async signal => {
-      const [held] = await ask(setup, { ...call, init: { ...call.init, signal } }, { ...extras, book: true, routes: known?.tag })
+    return (this.fetching = new SharedFetch(async signal => {
+      const [held] = await ask(
+        setup,
+        { ...call, init: { ...call.init, signal } },
+        { ...extras, book: true, routes: known?.tag }
+      )
       const { context } = held
       let ticket: Ticket | undefined
       if ('book_id' in context) {
@@ -68,6 +73,6 @@ export class Shelf {
         ticket = lessons.ticketOf(call, { ...held, context })
       }
       return { held, ticket: ticket && { ...ticket, isFresh: true } }
-    })
+    }))
   }
 }

@@ -21,19 +21,19 @@ export interface Ticket extends Held {
   voided?: Voided
 }
 
-type Timed = Held<{ issued_at: number, expires_at: number }>
+type Timed = Held<{ issued_at: number; expires_at: number }>
 
 /** The server's time. Only the time that has passed is read from this machine's clock. */
-export function serverSeconds ({ context, receivedAt }: Timed): number {
+export function serverSeconds({ context, receivedAt }: Timed): number {
   return context.issued_at + Math.floor(Math.max(0, Date.now() - receivedAt) / 1000)
 }
 
 /** Milliseconds until some share of its lifetime is over, at the least. */
-export function lifeLeft ({ context, askedAt }: Timed, share = 1): number {
+export function lifeLeft({ context, askedAt }: Timed, share = 1): number {
   return askedAt + (context.expires_at - context.issued_at) * 1000 * share - Date.now()
 }
 
 /** The last twentieth of a lifetime is left for the trip. */
-export function isUsable (held: Timed): boolean {
+export function isUsable(held: Timed): boolean {
   return lifeLeft(held, 0.95) > 0
 }

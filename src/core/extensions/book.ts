@@ -17,15 +17,15 @@ export interface AshBook {
 }
 
 /** Pins a context of a book to one spelling of one target. */
-export function targetFingerprint (method: string, target: string): string {
+export function targetFingerprint(method: string, target: string): string {
   return sha256(`${method} ${target}`).slice(0, 32)
 }
 
-export function bookContextId (bookId: string, number: number, fingerprint: string): string {
+export function bookContextId(bookId: string, number: number, fingerprint: string): string {
   return `${bookId}.${number}.${fingerprint}`
 }
 
 /** Shows that whoever voids a context could have used it. No proof has this message, as those start with a timestamp. */
-export function voidProof (secret: string): string {
+export function voidProof(secret: string): string {
   return hmacSha256(secret, 'void')
 }

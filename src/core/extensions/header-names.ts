@@ -13,16 +13,19 @@ const UNSIGNABLE: Array<[names: RegExp, reason: string]> = [
   ]
 ]
 
-export function isHeaderName (name: string): boolean {
+export function isHeaderName(name: string): boolean {
   return TOKEN.test(name)
 }
 
 /** The names of `config.ash.headers`: sorted, in lower case and without repeats. */
-export function readHeaderNames (given: readonly string[]): string[] {
+export function readHeaderNames(given: readonly string[]): string[] {
   const names = [...new Set(given.map(name => name.toLowerCase()))].sort()
   for (const name of names) {
-    const reason = isHeaderName(name) ? UNSIGNABLE.find(([pattern]) => pattern.test(name))?.[1] : 'it is not a header name'
-    if (reason !== undefined) throw new TypeError(`the header "${name}" cannot be signed: ${reason}.`)
+    const reason = isHeaderName(name)
+      ? UNSIGNABLE.find(([pattern]) => pattern.test(name))?.[1]
+      : 'it is not a header name'
+    if (reason !== undefined)
+      throw new TypeError(`the header "${name}" cannot be signed: ${reason}.`)
   }
   return names
 }

@@ -28,7 +28,7 @@ export interface RouteTable {
 export const ENTRY_MARK = '\0\0\0\0\0'
 const ENTRY_LENGTH = 12
 
-export function segmentsOf (path: string, rules: PathRules): string[] {
+export function segmentsOf(path: string, rules: PathRules): string[] {
   if (rules.useSemicolonDelimiter) path = path.split(';')[0]
   if (rules.ignoreDuplicateSlashes) path = path.replace(/\/+/g, '/')
   if (rules.ignoreTrailingSlash) path = path.replace(/(.)\/$/, '$1')
@@ -36,32 +36,46 @@ export function segmentsOf (path: string, rules: PathRules): string[] {
 }
 
 /** What all the paths of one route have in common. */
-export function nameOf (method: string, shape: string, segments: string[]): string {
+export function nameOf(method: string, shape: string, segments: string[]): string {
   return [method, shape, ...segments.filter((_, at) => shape[at] === 'a')].join('/')
 }
 
 /** XOR with SHA-256 of the key and a counter. Bytes are characters here, as `atob` gives them. */
-export function mask (bytes: string, key: string): string {
+export function mask(bytes: string, key: string): string {
   let pad = ''
   while (pad.length < 2 * bytes.length) pad += sha256(`${pad.length / 64}|${key}`)
-  return Array.from(bytes, (byte, at) => String.fromCharCode(byte.charCodeAt(0) ^ parseInt(pad.slice(2 * at, 2 * at + 2), 16))).join('')
+  return Array.from(bytes, (byte, at) =>
+    String.fromCharCode(byte.charCodeAt(0) ^ parseInt(pad.slice(2 * at, 2 * at + 2), 16))
+  ).join('')
 }
 
 /** The hints for a path as it is sent, or `null` if only the server's router can tell. */
-export function lookUp ({ prefix, rules, shapes, entries, policies }: RouteTable, method: string, path: string): Hints | null {
+export function lookUp(
+  { prefix, rules, shapes, entries, policies }: RouteTable,
+  method: string,
+  path: string
+): Hints | null {
   if (!path.startsWith(`${prefix}/`)) return null
   const segments = segmentsOf(decodeURI(path.slice(prefix.length)), rules)
   const bytes = atob(entries)
   for (const shape of shapes) {
-    if (shape.endsWith('w') ? segments.length < shape.length : segments.length !== shape.length) continue
+    if (shape.endsWith('w') ? segments.length < shape.length : segments.length !== shape.length)
+      continue
     const name = nameOf(method, shape, segments)
     const mark = mask(ENTRY_MARK, name)
     for (let at = 0; at < bytes.length; at += ENTRY_LENGTH) {
       if (!bytes.startsWith(mark, at)) continue
       // The router passes over a route whose parameter is too long, and may find another.
-      if (segments.some((segment, position) => shape[position] === 'p' && segment.length > rules.maxParamLength)) return null
+      if (
+        segments.some(
+          (segment, position) => shape[position] === 'p' && segment.length > rules.maxParamLength
+        )
+      )
+        return null
       const entry = mask(bytes.slice(at, at + ENTRY_LENGTH), name)
-      return JSON.parse(mask(atob(policies[entry.charCodeAt(5) * 256 + entry.charCodeAt(6)]), btoa(entry.slice(7)))) as Hints | null
+      return JSON.parse(
+        mask(atob(policies[entry.charCodeAt(5) * 256 + entry.charCodeAt(6)]), btoa(entry.slice(7)))
+      ) as Hints | null
     }
   }
   return {}

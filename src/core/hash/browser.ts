@@ -8,14 +8,14 @@ const primes: number[] = []
 for (let n = 2; primes.length < 64; n++) {
   if (primes.every(prime => n % prime !== 0)) primes.push(n)
 }
-const fraction = (root: number): number => (root % 1) * 2 ** 32 | 0
+const fraction = (root: number): number => ((root % 1) * 2 ** 32) | 0
 const ROUND_CONSTANTS = Int32Array.from(primes, prime => fraction(Math.cbrt(prime)))
 const INITIAL_STATE = primes.slice(0, 8).map(prime => fraction(Math.sqrt(prime)))
 
-const rotate = (word: number, bits: number): number => word >>> bits | word << 32 - bits
+const rotate = (word: number, bits: number): number => (word >>> bits) | (word << (32 - bits))
 
 /** FIPS 180-4, 6.2. */
-function digest (data: Uint8Array): Uint8Array {
+function digest(data: Uint8Array): Uint8Array {
   const padded = new Uint8Array(Math.ceil((data.length + 9) / BLOCK) * BLOCK)
   const view = new DataView(padded.buffer)
   padded.set(data)
@@ -32,35 +32,56 @@ function digest (data: Uint8Array): Uint8Array {
       } else {
         const x = words[t - 15]
         const y = words[t - 2]
-        words[t] = words[t - 16] + (rotate(x, 7) ^ rotate(x, 18) ^ x >>> 3) + words[t - 7] + (rotate(y, 17) ^ rotate(y, 19) ^ y >>> 10)
+        words[t] =
+          words[t - 16] +
+          (rotate(x, 7) ^ rotate(x, 18) ^ (x >>> 3)) +
+          words[t - 7] +
+          (rotate(y, 17) ^ rotate(y, 19) ^ (y >>> 10))
       }
-      const first = h + (rotate(e, 6) ^ rotate(e, 11) ^ rotate(e, 25)) + (e & f ^ ~e & g) + ROUND_CONSTANTS[t] + words[t] | 0
-      const second = (rotate(a, 2) ^ rotate(a, 13) ^ rotate(a, 22)) + (a & b ^ a & c ^ b & c) | 0
-      h = g; g = f; f = e; e = d + first | 0
-      d = c; c = b; b = a; a = first + second | 0
+      const first =
+        (h +
+          (rotate(e, 6) ^ rotate(e, 11) ^ rotate(e, 25)) +
+          ((e & f) ^ (~e & g)) +
+          ROUND_CONSTANTS[t] +
+          words[t]) |
+        0
+      const second =
+        ((rotate(a, 2) ^ rotate(a, 13) ^ rotate(a, 22)) + ((a & b) ^ (a & c) ^ (b & c))) | 0
+      h = g
+      g = f
+      f = e
+      e = (d + first) | 0
+      d = c
+      c = b
+      b = a
+      a = (first + second) | 0
     }
-    [a, b, c, d, e, f, g, h].forEach((word, at) => { state[at] += word })
+    ;[a, b, c, d, e, f, g, h].forEach((word, at) => {
+      state[at] += word
+    })
   }
   // The input may be a key.
   padded.fill(0)
   words.fill(0)
-  return Uint8Array.from({ length: 32 }, (_, at) => state[at >> 2] >>> 24 - 8 * (at & 3))
+  return Uint8Array.from({ length: 32 }, (_, at) => state[at >> 2] >>> (24 - 8 * (at & 3)))
 }
 
-function hex (bytes: Uint8Array): string {
+function hex(bytes: Uint8Array): string {
   return Array.from(bytes, byte => byte.toString(16).padStart(2, '0')).join('')
 }
 
-export function sha256 (data: string | Uint8Array): string {
+export function sha256(data: string | Uint8Array): string {
   return hex(digest(typeof data === 'string' ? utf8(data) : data))
 }
 
 /** RFC 2104. */
-export function hmacSha256 (key: string, message: string): string {
+export function hmacSha256(key: string, message: string): string {
   const keyBytes = utf8(key)
   const block = keyBytes.length > BLOCK ? digest(keyBytes) : keyBytes
   const round = (pad: number, data: Uint8Array): Uint8Array => {
-    const input = Uint8Array.from({ length: BLOCK + data.length }, (_, i) => i < BLOCK ? block[i] ^ pad : data[i - BLOCK])
+    const input = Uint8Array.from({ length: BLOCK + data.length }, (_, i) =>
+      i < BLOCK ? block[i] ^ pad : data[i - BLOCK]
+    )
     const output = digest(input)
     input.fill(0)
     return output

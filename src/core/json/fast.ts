@@ -8,7 +8,7 @@ const decoder = new TextDecoder()
 let spare: JsonWriter | undefined
 
 /** Lends `use` the canonical bytes, which are valid only during the call. */
-function withCanonical<T> (value: unknown, use: (bytes: Uint8Array, merged: boolean) => T): T {
+function withCanonical<T>(value: unknown, use: (bytes: Uint8Array, merged: boolean) => T): T {
   // Taking the writer keeps a getter that canonicalizes from overwriting it.
   const writer = spare ?? new JsonWriter()
   spare = undefined
@@ -20,16 +20,16 @@ function withCanonical<T> (value: unknown, use: (bytes: Uint8Array, merged: bool
   return use(new Uint8Array(writer.buffer, 0, writer.length), writer.merged)
 }
 
-export function canonicalText (value: unknown): string {
+export function canonicalText(value: unknown): string {
   return withCanonical(value, bytes => decoder.decode(bytes))
 }
 
 /** The hash of a value's canonical JSON, and whether other spellings that a handler can tell apart were merged. */
-export function hashValue (value: unknown): { hash: string, merged: boolean } {
+export function hashValue(value: unknown): { hash: string; merged: boolean } {
   return withCanonical(value, (bytes, merged) => ({ hash: sha256(bytes), merged }))
 }
 
 /** Throws unless the value has a canonical form, and says whether that form merges spellings. */
-export function checkValue (value: unknown): boolean {
+export function checkValue(value: unknown): boolean {
   return withCanonical(value, (_bytes, merged) => merged)
 }

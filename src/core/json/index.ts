@@ -3,8 +3,9 @@ import { MAX_PAYLOAD_SIZE } from '../constants.js'
 import { notCanonical, tooLarge } from '../errors.js'
 import { exceedsBytes } from '../../lib/text.js'
 
-export function parseJson (text: string): unknown {
-  if (typeof text !== 'string') throw new TypeError('JSON text must be a string; canonicalizeValue takes parsed values.')
+export function parseJson(text: string): unknown {
+  if (typeof text !== 'string')
+    throw new TypeError('JSON text must be a string; canonicalizeValue takes parsed values.')
   if (exceedsBytes(text, MAX_PAYLOAD_SIZE)) throw tooLarge()
   try {
     return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text)
@@ -19,7 +20,7 @@ export function parseJson (text: string): unknown {
  *
  * @example canonicalizeJson('{ "b": 1.0, "a": 2 }') // '{"a":2,"b":1}'
  */
-export function canonicalizeJson (text: string): string {
+export function canonicalizeJson(text: string): string {
   return canonicalizeValue(parseJson(text))
 }
 
@@ -28,6 +29,6 @@ export function canonicalizeJson (text: string): string {
  *
  * @example canonicalizeValue({ b: 1, a: 2 }) // '{"a":2,"b":1}'
  */
-export function canonicalizeValue (value: unknown): string {
+export function canonicalizeValue(value: unknown): string {
   return canonicalText(value)
 }

@@ -24,7 +24,7 @@ const MISSES_PER_SHAPE = 16
 const byFirstKey = new Map<string, Shape[]>()
 
 /** The cached shape of an object's keys, if there is one. Most traffic repeats a few. */
-export function shapeOf (keys: string[]): Shape | undefined {
+export function shapeOf(keys: string[]): Shape | undefined {
   const candidates = byFirstKey.get(keys[0])
   if (candidates !== undefined) {
     for (let i = 0; i < candidates.length; i++) {
@@ -36,7 +36,7 @@ export function shapeOf (keys: string[]): Shape | undefined {
   return undefined
 }
 
-function sameKeys (a: string[], b: string[]): boolean {
+function sameKeys(a: string[], b: string[]): boolean {
   if (a.length !== b.length) return false
   for (let i = 1; i < a.length; i++) {
     if (a[i] !== b[i]) return false
@@ -44,21 +44,34 @@ function sameKeys (a: string[], b: string[]): boolean {
   return true
 }
 
-function isCacheable (keys: string[]): boolean {
-  return keys.length <= MAX_SHAPE_KEYS && keys.reduce((chars, key) => chars + key.length, 0) <= MAX_SHAPE_CHARS && keys.every(isNfc)
+function isCacheable(keys: string[]): boolean {
+  return (
+    keys.length <= MAX_SHAPE_KEYS &&
+    keys.reduce((chars, key) => chars + key.length, 0) <= MAX_SHAPE_CHARS &&
+    keys.every(isNfc)
+  )
 }
 
-function buildShape (keys: string[]): Shape {
+function buildShape(keys: string[]): Shape {
   const sorted = sortKeys(keys)
   const heads = sorted.map((key, i) => utf8(`${i === 0 ? '{' : ','}${JSON.stringify(key)}:`))
   const words: number[] = []
   for (const head of heads) {
-    for (let at = 0; at < head.length; at += 4) words.push(head[at] | head[at + 1] << 8 | head[at + 2] << 16 | head[at + 3] << 24)
+    for (let at = 0; at < head.length; at += 4)
+      words.push(head[at] | (head[at + 1] << 8) | (head[at + 2] << 16) | (head[at + 3] << 24))
   }
-  return { keys, order: sorted.map(key => keys.indexOf(key)), words: Int32Array.from(words), lengths: heads.map(head => head.length) }
+  return {
+    keys,
+    order: sorted.map(key => keys.indexOf(key)),
+    words: Int32Array.from(words),
+    lengths: heads.map(head => head.length)
+  }
 }
 
-function remember (shape: Shape): void {
+function remember(shape: Shape): void {
   if (byFirstKey.size === MAX_FIRST_KEYS) byFirstKey.clear()
-  byFirstKey.set(shape.keys[0], [shape, ...byFirstKey.get(shape.keys[0]) ?? []].slice(0, MAX_SHAPES_PER_FIRST_KEY))
+  byFirstKey.set(
+    shape.keys[0],
+    [shape, ...(byFirstKey.get(shape.keys[0]) ?? [])].slice(0, MAX_SHAPES_PER_FIRST_KEY)
+  )
 }

@@ -7,10 +7,10 @@ import { utf8 } from '../../lib/text.js'
  *
  * @example timingSafeEqual(expectedProof, sentProof)
  */
-export function timingSafeEqual (a: string | Uint8Array, b: string | Uint8Array): boolean {
+export function timingSafeEqual(a: string | Uint8Array, b: string | Uint8Array): boolean {
   // Two strings are compared by code unit: UTF-8 would make all lone surrogates equal.
   const toUnits = typeof a === typeof b ? codeUnits : utf8
-  const [left, right] = [a, b].map(input => typeof input === 'string' ? toUnits(input) : input)
+  const [left, right] = [a, b].map(input => (typeof input === 'string' ? toUnits(input) : input))
   const size = Math.max(FIXED_WORK_SIZE, left.length, right.length)
   const padded = new Uint16Array(2 * size)
   padded.set(left)
@@ -22,12 +22,12 @@ export function timingSafeEqual (a: string | Uint8Array, b: string | Uint8Array)
   return difference === 0
 }
 
-function codeUnits (text: string): Uint16Array {
+function codeUnits(text: string): Uint16Array {
   return Uint16Array.from({ length: text.length }, (_, i) => text.charCodeAt(i))
 }
 
 /** Constant-time comparison of two SHA-256 hex digests, whose length is no secret. */
-export function digestsEqual (a: string, b: string): boolean {
+export function digestsEqual(a: string, b: string): boolean {
   let difference = a.length ^ b.length
   for (let i = 0; i < SHA256_HEX_LENGTH; i++) difference |= a.charCodeAt(i) ^ b.charCodeAt(i)
   return difference === 0

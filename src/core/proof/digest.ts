@@ -10,9 +10,13 @@ import { exceedsBytes, isWellFormed } from '../../lib/text.js'
  *
  * @example hashBody(canonicalizeJson('{ "amount": 5 }'))
  */
-export function hashBody (body: string | Uint8Array): string {
-  if (typeof body === 'string' ? exceedsBytes(body, MAX_PAYLOAD_SIZE) : body.length > MAX_PAYLOAD_SIZE) throw tooLarge()
-  if (typeof body === 'string' && !isWellFormed(body)) throw notCanonical('The text holds a lone surrogate.')
+export function hashBody(body: string | Uint8Array): string {
+  if (
+    typeof body === 'string' ? exceedsBytes(body, MAX_PAYLOAD_SIZE) : body.length > MAX_PAYLOAD_SIZE
+  )
+    throw tooLarge()
+  if (typeof body === 'string' && !isWellFormed(body))
+    throw notCanonical('The text holds a lone surrogate.')
   return sha256(body)
 }
 
@@ -21,7 +25,7 @@ export function hashBody (body: string | Uint8Array): string {
  *
  * @example headers['x-ash-chain-hash'] = hashProof(previousProof)
  */
-export function hashProof (proof: string): string {
+export function hashProof(proof: string): string {
   if (typeof proof !== 'string' || proof === '') throw invalid('The proof is empty.')
   return sha256(toDigest(proof) ?? proof)
 }
@@ -31,9 +35,10 @@ export function hashProof (proof: string): string {
  *
  * @example deriveClientSecret(context.nonce, context.context_id, context.binding)
  */
-export function deriveClientSecret (nonce: string, contextId: string, binding: string): string {
+export function deriveClientSecret(nonce: string, contextId: string, binding: string): string {
   if (!isNonce(nonce)) throw invalid('The nonce must be 32 to 512 hex digits.')
-  if (!isContextId(contextId)) throw invalid('The context id must be 1 to 256 ASCII letters, digits, "_", "-" or ".".')
+  if (!isContextId(contextId))
+    throw invalid('The context id must be 1 to 256 ASCII letters, digits, "_", "-" or ".".')
   checkBinding(binding)
   return hmacSha256(nonce.toLowerCase(), `${contextId}|${binding}`)
 }

@@ -24,7 +24,12 @@ export interface ScopedProof {
  *
  * @example buildProof(secret, '1700000000', 'POST|/pay|', hashBody(canonicalizeJson(text)))
  */
-export function buildProof (clientSecret: string, timestamp: string, binding: string, bodyHash: string): string {
+export function buildProof(
+  clientSecret: string,
+  timestamp: string,
+  binding: string,
+  bodyHash: string
+): string {
   return sign(clientSecret, cover(timestamp, binding, bodyHash, '', ''), 'short')
 }
 
@@ -33,12 +38,20 @@ export function buildProof (clientSecret: string, timestamp: string, binding: st
  *
  * @example buildProofScoped(secret, '1700000000', 'POST|/pay|', '{"amount":5,"note":"hi"}', ['amount'])
  */
-export function buildProofScoped (
-  clientSecret: string, timestamp: string, binding: string, payload: string, scope: readonly string[]
+export function buildProofScoped(
+  clientSecret: string,
+  timestamp: string,
+  binding: string,
+  payload: string,
+  scope: readonly string[]
 ): ScopedProof {
   const covered = cover(timestamp, binding, hashPayload(payload, scope), hashScope(scope), '')
   // With no scope there is no fourth field, and an empty one would give a proof that no server takes.
-  return { proof: sign(clientSecret, covered, 'short'), scopeHash: covered.scopeHash, chainHash: '' }
+  return {
+    proof: sign(clientSecret, covered, 'short'),
+    scopeHash: covered.scopeHash,
+    chainHash: ''
+  }
 }
 
 /**
@@ -46,12 +59,26 @@ export function buildProofScoped (
  *
  * @example buildProofUnified(secret, '1700000000', 'POST|/pay|', '{"amount":5}', [], previousProof)
  */
-export function buildProofUnified (
-  clientSecret: string, timestamp: string, binding: string, payload: string,
-  scope: readonly string[] = [], previousProof?: string | null
+export function buildProofUnified(
+  clientSecret: string,
+  timestamp: string,
+  binding: string,
+  payload: string,
+  scope: readonly string[] = [],
+  previousProof?: string | null
 ): ScopedProof {
-  const covered = cover(timestamp, binding, hashPayload(payload, scope), hashScope(scope), chainHashOf(previousProof))
-  return { proof: sign(clientSecret, covered, 'full'), scopeHash: covered.scopeHash, chainHash: covered.chainHash }
+  const covered = cover(
+    timestamp,
+    binding,
+    hashPayload(payload, scope),
+    hashScope(scope),
+    chainHashOf(previousProof)
+  )
+  return {
+    proof: sign(clientSecret, covered, 'full'),
+    scopeHash: covered.scopeHash,
+    chainHash: covered.chainHash
+  }
 }
 
 /**
@@ -59,10 +86,21 @@ export function buildProofUnified (
  *
  * @example verifyProof(nonce, contextId, binding, timestamp, bodyHash, proof)
  */
-export function verifyProof (
-  nonce: string, contextId: string, binding: string, timestamp: string, bodyHash: string, proof: string
+export function verifyProof(
+  nonce: string,
+  contextId: string,
+  binding: string,
+  timestamp: string,
+  bodyHash: string,
+  proof: string
 ): boolean {
-  return verify(nonce, contextId, binding, [proofMessage(cover(timestamp, binding, bodyHash, '', ''), 'short')], proof)
+  return verify(
+    nonce,
+    contextId,
+    binding,
+    [proofMessage(cover(timestamp, binding, bodyHash, '', ''), 'short')],
+    proof
+  )
 }
 
 /**
@@ -71,9 +109,15 @@ export function verifyProof (
  *
  * @example verifyProofScoped(nonce, contextId, binding, timestamp, bodyHash, scopeHash, ['amount'], proof)
  */
-export function verifyProofScoped (
-  nonce: string, contextId: string, binding: string, timestamp: string, bodyHash: string,
-  scopeHash: string, scope: readonly string[], proof: string
+export function verifyProofScoped(
+  nonce: string,
+  contextId: string,
+  binding: string,
+  timestamp: string,
+  bodyHash: string,
+  scopeHash: string,
+  scope: readonly string[],
+  proof: string
 ): boolean {
   const covered = cover(timestamp, binding, bodyHash, hashScope(scope), '')
   const message = proofMessage(covered, 'short')
@@ -87,26 +131,49 @@ export function verifyProofScoped (
  *
  * @example verifyProofUnified(nonce, contextId, binding, timestamp, bodyHash, '', [], chainHash, previousProof, proof)
  */
-export function verifyProofUnified (
-  nonce: string, contextId: string, binding: string, timestamp: string, bodyHash: string,
-  scopeHash: string, scope: readonly string[], chainHash: string, previousProof: string | null | undefined, proof: string
+export function verifyProofUnified(
+  nonce: string,
+  contextId: string,
+  binding: string,
+  timestamp: string,
+  bodyHash: string,
+  scopeHash: string,
+  scope: readonly string[],
+  chainHash: string,
+  previousProof: string | null | undefined,
+  proof: string
 ): boolean {
   const covered = cover(timestamp, binding, bodyHash, hashScope(scope), chainHashOf(previousProof))
-  return namesMatch(covered, scopeHash, chainHash) && verify(nonce, contextId, binding, [proofMessage(covered, 'full'), proofMessage(covered, 'short')], proof)
+  return (
+    namesMatch(covered, scopeHash, chainHash) &&
+    verify(
+      nonce,
+      contextId,
+      binding,
+      [proofMessage(covered, 'full'), proofMessage(covered, 'short')],
+      proof
+    )
+  )
 }
 
-function hashPayload (payload: string, scope: readonly string[]): string {
+function hashPayload(payload: string, scope: readonly string[]): string {
   const value = typeof payload === 'string' && payload.trim() === '' ? {} : parseJson(payload)
   // Unsigned fields need no canonical form. They are held to the size limit, by the parser, and to this one.
   if (scope.length > 0) checkNesting(value)
   return hashBody(canonicalizeValue(extractScopedFields(value, scope)))
 }
 
-function chainHashOf (previousProof: string | null | undefined): string {
+function chainHashOf(previousProof: string | null | undefined): string {
   return previousProof ? hashProof(previousProof) : ''
 }
 
-function cover (timestamp: string, binding: string, bodyHash: string, scopeHash: string, chainHash: string): Covered {
+function cover(
+  timestamp: string,
+  binding: string,
+  bodyHash: string,
+  scopeHash: string,
+  chainHash: string
+): Covered {
   validateTimestampFormat(timestamp)
   checkBinding(binding)
   const digest = toDigest(bodyHash)
@@ -114,19 +181,33 @@ function cover (timestamp: string, binding: string, bodyHash: string, scopeHash:
   return { timestamp, binding, bodyHash: digest, scopeHash, chainHash }
 }
 
-function sign (secret: string, covered: Covered, spelling: Spelling): string {
+function sign(secret: string, covered: Covered, spelling: Spelling): string {
   if (typeof secret !== 'string' || secret === '') throw invalid('The client secret is empty.')
   return computeProof(secret, covered, spelling)
 }
 
-function namesMatch (covered: Covered, scopeHash: string, chainHash: string): boolean {
-  if (covered.scopeHash === '' && scopeHash !== '') throw new AshError('ASH_SCOPE_MISMATCH', 'There is a scope hash but no scope.')
-  if (covered.chainHash === '' && chainHash !== '') throw new AshError('ASH_CHAIN_BROKEN', 'There is a chain hash but no previous proof.')
-  return timingSafeEqual(covered.scopeHash, scopeHash.toLowerCase()) && timingSafeEqual(covered.chainHash, chainHash.toLowerCase())
+function namesMatch(covered: Covered, scopeHash: string, chainHash: string): boolean {
+  if (covered.scopeHash === '' && scopeHash !== '')
+    throw new AshError('ASH_SCOPE_MISMATCH', 'There is a scope hash but no scope.')
+  if (covered.chainHash === '' && chainHash !== '')
+    throw new AshError('ASH_CHAIN_BROKEN', 'There is a chain hash but no previous proof.')
+  return (
+    timingSafeEqual(covered.scopeHash, scopeHash.toLowerCase()) &&
+    timingSafeEqual(covered.chainHash, chainHash.toLowerCase())
+  )
 }
 
-function verify (nonce: string, contextId: string, binding: string, messages: string[], proof: string): boolean {
+function verify(
+  nonce: string,
+  contextId: string,
+  binding: string,
+  messages: string[],
+  proof: string
+): boolean {
   const secret = deriveClientSecret(nonce, contextId, binding)
   const sent = toDigest(proof)
-  return sent !== undefined && messages.some(message => timingSafeEqual(hmacSha256(secret, message), sent))
+  return (
+    sent !== undefined &&
+    messages.some(message => timingSafeEqual(hmacSha256(secret, message), sent))
+  )
 }

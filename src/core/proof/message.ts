@@ -20,24 +20,44 @@ export interface Covered {
 /** `full` has all five fields; `short` leaves the empty ones out. */
 export type Spelling = 'full' | 'short'
 
-export function proofMessage ({ timestamp, binding, bodyHash, scopeHash, chainHash, headersHash }: Covered, spelling: Spelling): string {
-  if (headersHash) return [timestamp, binding, bodyHash ?? (scopeHash ? EMPTY_OBJECT_HASH : EMPTY_HASH), scopeHash, chainHash, headersHash].join('|')
-  const rest = spelling === 'full' ? `|${scopeHash}|${chainHash}` : (scopeHash && `|${scopeHash}`) + (chainHash && `|${chainHash}`)
+export function proofMessage(
+  { timestamp, binding, bodyHash, scopeHash, chainHash, headersHash }: Covered,
+  spelling: Spelling
+): string {
+  if (headersHash)
+    return [
+      timestamp,
+      binding,
+      bodyHash ?? (scopeHash ? EMPTY_OBJECT_HASH : EMPTY_HASH),
+      scopeHash,
+      chainHash,
+      headersHash
+    ].join('|')
+  const rest =
+    spelling === 'full'
+      ? `|${scopeHash}|${chainHash}`
+      : (scopeHash && `|${scopeHash}`) + (chainHash && `|${chainHash}`)
   return `${timestamp}|${binding}|${bodyHash ?? (rest === '' ? EMPTY_HASH : EMPTY_OBJECT_HASH)}${rest}`
 }
 
 /** The reference writes three fields, four with a scope, and all five in a chain. */
-export function usualSpelling ({ chainHash }: Covered): Spelling {
+export function usualSpelling({ chainHash }: Covered): Spelling {
   return chainHash === '' ? 'short' : 'full'
 }
 
-export function computeProof (secret: string, covered: Covered, spelling: Spelling = usualSpelling(covered)): string {
+export function computeProof(
+  secret: string,
+  covered: Covered,
+  spelling: Spelling = usualSpelling(covered)
+): string {
   return hmacSha256(secret, proofMessage(covered, spelling))
 }
 
 /** Whether a proof, in lower case, is either spelling. Which one matched is no secret, so the usual one goes first. */
-export function proofMatches (secret: string, covered: Covered, proof: string): boolean {
+export function proofMatches(secret: string, covered: Covered, proof: string): boolean {
   const usual = usualSpelling(covered)
-  return digestsEqual(computeProof(secret, covered, usual), proof) ||
+  return (
+    digestsEqual(computeProof(secret, covered, usual), proof) ||
     digestsEqual(computeProof(secret, covered, usual === 'full' ? 'short' : 'full'), proof)
+  )
 }

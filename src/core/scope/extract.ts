@@ -10,7 +10,11 @@ type Container = Record<Step, unknown>
  *
  * @example extractScopedFields({ amount: 5, note: 'hi' }, ['amount']) // { amount: 5 }
  */
-export function extractScopedFields (value: unknown, scope: readonly string[], { strict = false }: { strict?: boolean } = {}): unknown {
+export function extractScopedFields(
+  value: unknown,
+  scope: readonly string[],
+  { strict = false }: { strict?: boolean } = {}
+): unknown {
   const paths = parseScope(scope)
   if (paths.length === 0) return value
   return extractPaths(value, paths, () => {
@@ -19,8 +23,10 @@ export function extractScopedFields (value: unknown, scope: readonly string[], {
 }
 
 /** `onAbsent` hears of each missing path, with the last value on its way and the step that failed there. */
-export function extractPaths<Path extends ScopePath> (
-  source: unknown, paths: readonly Path[], onAbsent: (path: Path, parent: unknown, step: Step) => void
+export function extractPaths<Path extends ScopePath>(
+  source: unknown,
+  paths: readonly Path[],
+  onAbsent: (path: Path, parent: unknown, step: Step) => void
 ): Container {
   const result: Container = {}
   for (const path of paths) {
@@ -32,7 +38,7 @@ export function extractPaths<Path extends ScopePath> (
 }
 
 /** The values along a path, from the root on, for as long as they exist. */
-export function follow (root: unknown, steps: readonly Step[]): unknown[] {
+export function follow(root: unknown, steps: readonly Step[]): unknown[] {
   const trail = [root]
   for (const step of steps) {
     const child = childOf(trail[trail.length - 1], step)
@@ -42,13 +48,16 @@ export function follow (root: unknown, steps: readonly Step[]): unknown[] {
   return trail
 }
 
-function childOf (parent: unknown, step: Step): unknown {
+function childOf(parent: unknown, step: Step): unknown {
   // The reference also reads `items.0` from an array.
-  if (Array.isArray(parent)) return typeof step === 'number' || /^\d+$/.test(step) ? parent[Number(step)] : undefined
-  return typeof step === 'string' && isPlainObject(parent) && Object.hasOwn(parent, step) ? parent[step] : undefined
+  if (Array.isArray(parent))
+    return typeof step === 'number' || /^\d+$/.test(step) ? parent[Number(step)] : undefined
+  return typeof step === 'string' && isPlainObject(parent) && Object.hasOwn(parent, step)
+    ? parent[step]
+    : undefined
 }
 
-function copyAlong (result: Container, steps: readonly Step[], trail: unknown[]): void {
+function copyAlong(result: Container, steps: readonly Step[], trail: unknown[]): void {
   let target = result
   for (let i = 0; i < steps.length; i++) {
     const step = steps[i]
@@ -60,24 +69,31 @@ function copyAlong (result: Container, steps: readonly Step[], trail: unknown[])
     if (Array.isArray(target)) {
       while (target.length < Number(step)) target.push(holderOf(next))
     }
-    const child = next === undefined ? trail[i + 1] : holds(existing, next) ? existing : holderOf(next)
+    const child =
+      next === undefined ? trail[i + 1] : holds(existing, next) ? existing : holderOf(next)
     setOwn(target, step, child)
     target = child as Container
   }
 }
 
 /** Whether a value is the kind of container that a step goes into. */
-export function holds (value: unknown, step: Step): boolean {
+export function holds(value: unknown, step: Step): boolean {
   return typeof step === 'number' ? Array.isArray(value) : isPlainObject(value)
 }
 
 /** An empty container for a step. The reference fills array gaps with the same, and with null before a leaf. */
-function holderOf (step: Step | undefined): unknown {
+function holderOf(step: Step | undefined): unknown {
   return step === undefined ? null : typeof step === 'number' ? [] : {}
 }
 
 /** Assignment that treats `__proto__` as an ordinary key. */
-export function setOwn (target: Container, key: Step, value: unknown): void {
-  if (key === '__proto__') Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true })
+export function setOwn(target: Container, key: Step, value: unknown): void {
+  if (key === '__proto__')
+    Object.defineProperty(target, key, {
+      value,
+      enumerable: true,
+      writable: true,
+      configurable: true
+    })
   else target[key] = value
 }

@@ -13,17 +13,23 @@ export interface Challenge {
 // A scheme, or a parameter with a quoted or bare value (RFC 9110, 11.6.1).
 const ITEM = /([^\s,="]+)(?:\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,]*)))?/g
 
-export function readChallenge (response: Response, requested: URL): Challenge {
+export function readChallenge(response: Response, requested: URL): Challenge {
   const challenge: Challenge = { tokenUrl: undefined, direct: false, versions: [] }
   let scheme = ''
-  for (const [, name, quoted, bare] of (response.headers.get('www-authenticate') ?? '').matchAll(ITEM)) {
+  for (const [, name, quoted, bare] of (response.headers.get('www-authenticate') ?? '').matchAll(
+    ITEM
+  )) {
     const value = (quoted as string | undefined)?.replace(/\\(.)/g, '$1') ?? bare
     if (value === undefined) {
       scheme = name.toLowerCase()
       challenge.direct ||= scheme === 'hashback'
     } else if (scheme === 'hashback' && name.toLowerCase() === 'version') {
       challenge.versions.push(...value.split(/[\s,]+/).filter(Boolean))
-    } else if (scheme === 'bearer' && name.toLowerCase() === 'hashback' && URL.canParse(value, requested)) {
+    } else if (
+      scheme === 'bearer' &&
+      name.toLowerCase() === 'hashback' &&
+      URL.canParse(value, requested)
+    ) {
       const url = new URL(value, requested)
       // A claim names the host that it goes to, so a foreign URL would have us sign in to a third party.
       if (url.origin === requested.origin) challenge.tokenUrl = url
@@ -33,10 +39,13 @@ export function readChallenge (response: Response, requested: URL): Challenge {
 }
 
 /** The best version that both sides know, or `unlisted` for a server that lists none. */
-export function chooseVersion (listed: string[], unlisted: HashbackVersion): HashbackVersion {
+export function chooseVersion(listed: string[], unlisted: HashbackVersion): HashbackVersion {
   const version = listed.length === 0 ? unlisted : VERSIONS.find(each => listed.includes(each))
   if (version === undefined) {
-    throw new HashbackError('HASHBACK_EXCHANGE_FAILED', `The server lists no HashBack version that this caller speaks; it must take ${oneOf(VERSIONS)}.`)
+    throw new HashbackError(
+      'HASHBACK_EXCHANGE_FAILED',
+      `The server lists no HashBack version that this caller speaks; it must take ${oneOf(VERSIONS)}.`
+    )
   }
   return version
 }

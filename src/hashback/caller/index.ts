@@ -43,18 +43,29 @@ declare module 'fastify' {
 const OWNER = 'fastify-ash/hashback caller'
 const PUBLISHED_MS = 15_000
 
-async function register (fastify: FastifyInstance, options: HashbackCallerOptions): Promise<void> {
-  checkPluginOptions(OWNER, 'The hashes are served at the path of verifyUrl, or at routePath.', options, {
-    verifyUrl: { expects: RANGE_FORMS, required: true, test: value => rangeOf(value) !== undefined },
-    routePath: aString,
-    store: storeRule,
-    publish: aFunction,
-    fetch: aFunction,
-    version: { expects: oneOf(VERSIONS), test: isVersion },
-    lifeSpan: integer(1)
-  })
+async function register(fastify: FastifyInstance, options: HashbackCallerOptions): Promise<void> {
+  checkPluginOptions(
+    OWNER,
+    'The hashes are served at the path of verifyUrl, or at routePath.',
+    options,
+    {
+      verifyUrl: {
+        expects: RANGE_FORMS,
+        required: true,
+        test: value => rangeOf(value) !== undefined
+      },
+      routePath: aString,
+      store: storeRule,
+      publish: aFunction,
+      fetch: aFunction,
+      version: { expects: oneOf(VERSIONS), test: isVersion },
+      lifeSpan: integer(1)
+    }
+  )
   const range = rangeOf(options.verifyUrl)!
-  const publish = options.publish ?? serveHashes(fastify, range, options.routePath, openStore(fastify, OWNER, options.store))
+  const publish =
+    options.publish ??
+    serveHashes(fastify, range, options.routePath, openStore(fastify, OWNER, options.store))
 
   const withClaim: WithClaim = async (server, version, use) => {
     const url = new URL(range + randomHex(16))
@@ -64,26 +75,63 @@ async function register (fastify: FastifyInstance, options: HashbackCallerOption
       return await use(authorization)
     } finally {
       if (typeof withdraw === 'function') {
-        await attempt(withdraw, error => fastify.log.warn({ cause: describeCause(error) }, 'A HashBack hash could not be withdrawn.'))
+        await attempt(withdraw, error =>
+          fastify.log.warn(
+            { cause: describeCause(error) },
+            'A HashBack hash could not be withdrawn.'
+          )
+        )
       }
     }
   }
-  const preferences = { unlisted: options.version ?? 'BILLPG_DRAFT_4.0', lifeSpan: options.lifeSpan }
-  fastify.decorate('hashbackFetch', createCallerFetch(options.fetch ?? fetch, withClaim, preferences))
+  const preferences = {
+    unlisted: options.version ?? 'BILLPG_DRAFT_4.0',
+    lifeSpan: options.lifeSpan
+  }
+  fastify.decorate(
+    'hashbackFetch',
+    createCallerFetch(options.fetch ?? fetch, withClaim, preferences)
+  )
 }
 
-function serveHashes (fastify: FastifyInstance, range: string, routePath: string | undefined, store: Store): Publish {
+function serveHashes(
+  fastify: FastifyInstance,
+  range: string,
+  routePath: string | undefined,
+  store: Store
+): Publish {
   const { pathname, searchParams } = new URL(range)
   const [parameter] = [...searchParams.keys()] as [string?]
-  const path = routePath ?? decodeURI(pathname.slice(pathname.startsWith(fastify.prefix) ? fastify.prefix.length : 0))
+  const path =
+    routePath ??
+    decodeURI(pathname.slice(pathname.startsWith(fastify.prefix) ? fastify.prefix.length : 0))
 
   // ASH's `global` must leave this open: the other side fetches it with a plain GET.
   const options = { config: { ash: false } } as RouteShorthandOptions
-  fastify.get(parameter === undefined ? `${path.replace(/\/$/, '')}/:id` : path, options, async (request, reply) => {
-    const id = String(parameter === undefined ? (request.params as { id: string }).id : (request.query as Record<string, unknown>)[parameter])
-    const hash = /^[0-9a-f]{32}$/.test(id) && await attempt(() => store.get(`hash:${id}`), error => { throw toStoreError(error) })
-    return reply.header('cache-control', 'no-store').type('text/plain').code(hash ? 200 : 404).send(hash || 'No such hash.')
-  })
+  fastify.get(
+    parameter === undefined ? `${path.replace(/\/$/, '')}/:id` : path,
+    options,
+    async (request, reply) => {
+      const id = String(
+        parameter === undefined
+          ? (request.params as { id: string }).id
+          : (request.query as Record<string, unknown>)[parameter]
+      )
+      const hash =
+        /^[0-9a-f]{32}$/.test(id) &&
+        (await attempt(
+          () => store.get(`hash:${id}`),
+          error => {
+            throw toStoreError(error)
+          }
+        ))
+      return reply
+        .header('cache-control', 'no-store')
+        .type('text/plain')
+        .code(hash ? 200 : 404)
+        .send(hash || 'No such hash.')
+    }
+  )
 
   return async (url, hash) => {
     const key = `hash:${url.href.slice(range.length)}`
@@ -99,4 +147,7 @@ function serveHashes (fastify: FastifyInstance, range: string, routePath: string
  * await fastify.register(hashbackCaller, { verifyUrl: 'https://carol.example/hashback/' })
  * const response = await fastify.hashbackFetch('https://api.example/me')
  */
-export const hashbackCaller: FastifyPluginAsync<HashbackCallerOptions> = fp(register, { name: 'fastify-ash-hashback-caller', fastify: '5.x' })
+export const hashbackCaller: FastifyPluginAsync<HashbackCallerOptions> = fp(register, {
+  name: 'fastify-ash-hashback-caller',
+  fastify: '5.x'
+})

@@ -1,15 +1,28 @@
 import { BlockList, isIP } from 'node:net'
 
-function listOf (family: 'ipv4' | 'ipv6', ranges: string[]): BlockList {
+function listOf(family: 'ipv4' | 'ipv6', ranges: string[]): BlockList {
   const list = new BlockList()
-  for (const range of ranges) list.addSubnet(range.split('/')[0], Number(range.split('/')[1]), family)
+  for (const range of ranges)
+    list.addSubnet(range.split('/')[0], Number(range.split('/')[1]), family)
   return list
 }
 
 // IANA's special-purpose registries, with multicast and the reserved block.
 const SPECIAL_V4 = listOf('ipv4', [
-  '0.0.0.0/8', '10.0.0.0/8', '100.64.0.0/10', '127.0.0.0/8', '169.254.0.0/16', '172.16.0.0/12', '192.0.0.0/24', '192.0.2.0/24',
-  '192.88.99.0/24', '192.168.0.0/16', '198.18.0.0/15', '198.51.100.0/24', '203.0.113.0/24', '224.0.0.0/3'
+  '0.0.0.0/8',
+  '10.0.0.0/8',
+  '100.64.0.0/10',
+  '127.0.0.0/8',
+  '169.254.0.0/16',
+  '172.16.0.0/12',
+  '192.0.0.0/24',
+  '192.0.2.0/24',
+  '192.88.99.0/24',
+  '192.168.0.0/16',
+  '198.18.0.0/15',
+  '198.51.100.0/24',
+  '203.0.113.0/24',
+  '224.0.0.0/3'
 ])
 const GLOBAL_V6 = listOf('ipv6', ['2000::/3'])
 // Teredo and 6to4 are among these: both can wrap a private IPv4 address.
@@ -21,12 +34,15 @@ const MAPPED_V4 = listOf('ipv6', ['::ffff:0:0/96'])
  *
  * @example isPublicAddress('::ffff:10.0.0.1') // false
  */
-export function isPublicAddress (address: string): boolean {
+export function isPublicAddress(address: string): boolean {
   switch (isIP(address)) {
-    case 4: return !SPECIAL_V4.check(address, 'ipv4')
-    case 6: return MAPPED_V4.check(address, 'ipv6')
-      ? !SPECIAL_V4.check(address, 'ipv6')
-      : GLOBAL_V6.check(address, 'ipv6') && !SPECIAL_V6.check(address, 'ipv6')
-    default: return false
+    case 4:
+      return !SPECIAL_V4.check(address, 'ipv4')
+    case 6:
+      return MAPPED_V4.check(address, 'ipv6')
+        ? !SPECIAL_V4.check(address, 'ipv6')
+        : GLOBAL_V6.check(address, 'ipv6') && !SPECIAL_V6.check(address, 'ipv6')
+    default:
+      return false
   }
 }

@@ -25,14 +25,20 @@ export interface VerifyOptions {
 // 44 characters of base64, and a line ending.
 const MAX_BYTES = 46
 
-const failed = (why: string): HashbackError => new HashbackError('HASHBACK_FETCH_FAILED', `The Verify URL ${why}.`)
-const notPublic = (): HashbackError => new HashbackError('HASHBACK_ADDRESS_REFUSED', 'The Verify URL leads to a loopback, private or link-local address.')
+const failed = (why: string): HashbackError =>
+  new HashbackError('HASHBACK_FETCH_FAILED', `The Verify URL ${why}.`)
+const notPublic = (): HashbackError =>
+  new HashbackError(
+    'HASHBACK_ADDRESS_REFUSED',
+    'The Verify URL leads to a loopback, private or link-local address.'
+  )
 
 /** The socket connects to the very addresses that are judged here, so a second DNS answer cannot slip past. */
 const lookupPublic: LookupFunction = (hostname, options, callback) => {
   dns.lookup(hostname, { ...options, all: true }, (error, addresses) => {
     let refusal: Error | null = error
-    if (error === null && !addresses.every(({ address }) => isPublicAddress(address))) refusal = notPublic()
+    if (error === null && !addresses.every(({ address }) => isPublicAddress(address)))
+      refusal = notPublic()
     callback(refusal, addresses)
   })
 }
@@ -44,23 +50,32 @@ export class HashFetcher {
   private readonly inFlight = new Map<string, number>()
   private total = 0
 
-  constructor (options: VerifyOptions) {
+  constructor(options: VerifyOptions) {
     const { ca, pin, allowPrivateAddresses } = options
     this.options = options
     this.agent = new Agent({
       rejectUnauthorized: true,
       autoSelectFamily: true,
       lookup: allowPrivateAddresses === true ? undefined : lookupPublic,
-      secureContext: ca === undefined ? undefined : createSecureContext({ ca: [...pin === true ? [] : rootCertificates, ...[ca].flat()], allowPartialTrustChain: true })
+      secureContext:
+        ca === undefined
+          ? undefined
+          : createSecureContext({
+              ca: [...(pin === true ? [] : rootCertificates), ...[ca].flat()],
+              allowPartialTrustChain: true
+            })
     })
   }
 
   /** Runs `work` if the caller, and the server as a whole, have room for one more fetch. */
-  async withSlot<T> (caller: string, work: () => Promise<T>): Promise<T> {
+  async withSlot<T>(caller: string, work: () => Promise<T>): Promise<T> {
     const { maxInFlight = 128, maxInFlightPerCaller = 32 } = this.options
     const own = this.inFlight.get(caller) ?? 0
     if (own >= maxInFlightPerCaller || this.total >= maxInFlight) {
-      throw new HashbackError('HASHBACK_BUSY', 'Too many exchanges are under way. Try again shortly, and use a bearer token for frequent calls.')
+      throw new HashbackError(
+        'HASHBACK_BUSY',
+        'Too many exchanges are under way. Try again shortly, and use a bearer token for frequent calls.'
+      )
     }
     this.inFlight.set(caller, own + 1)
     this.total++
@@ -74,33 +89,48 @@ export class HashFetcher {
     }
   }
 
-  async fetch (url: URL, wantsPlainText: boolean): Promise<string> {
+  async fetch(url: URL, wantsPlainText: boolean): Promise<string> {
     const { allowPrivateAddresses, timeoutMs = 2000 } = this.options
     // An address in the URL is never looked up.
     const literal = url.hostname.replace(/^\[|\]$/g, '')
-    if (allowPrivateAddresses !== true && isIP(literal) !== 0 && !isPublicAddress(literal)) throw notPublic()
+    if (allowPrivateAddresses !== true && isIP(literal) !== 0 && !isPublicAddress(literal))
+      throw notPublic()
 
-    const request = get(url, { agent: this.agent, headers: { accept: wantsPlainText ? 'text/plain' : 'text/plain, */*;q=0.1' } })
+    const request = get(url, {
+      agent: this.agent,
+      headers: { accept: wantsPlainText ? 'text/plain' : 'text/plain, */*;q=0.1' }
+    })
     let timer: NodeJS.Timeout | undefined
     return new Promise<string>((resolve, reject) => {
-      timer = setTimeout(() => reject(failed(`did not answer in full within ${timeoutMs} ms`)), timeoutMs)
-      request.on('error', reject).on('response', response => void readHash(response, wantsPlainText).then(resolve, reject))
-    }).catch((error: NodeJS.ErrnoException) => {
-      throw error instanceof HashbackError ? error : failed(`could not be fetched (${error.code}); check its name, port and certificate`)
-    }).finally(() => {
-      clearTimeout(timer)
-      request.destroy()
+      timer = setTimeout(
+        () => reject(failed(`did not answer in full within ${timeoutMs} ms`)),
+        timeoutMs
+      )
+      request
+        .on('error', reject)
+        .on('response', response => void readHash(response, wantsPlainText).then(resolve, reject))
     })
+      .catch((error: NodeJS.ErrnoException) => {
+        throw error instanceof HashbackError
+          ? error
+          : failed(`could not be fetched (${error.code}); check its name, port and certificate`)
+      })
+      .finally(() => {
+        clearTimeout(timer)
+        request.destroy()
+      })
   }
 
-  close (): void {
+  close(): void {
     this.agent.destroy()
   }
 }
 
-async function readHash (response: IncomingMessage, wantsPlainText: boolean): Promise<string> {
-  if (response.statusCode !== 200) throw failed(`answered ${response.statusCode}, not 200; redirects are not followed`)
-  if (wantsPlainText && !/^text\/plain\s*(?:;|$)/i.test(String(response.headers['content-type']))) throw failed('did not answer with text/plain')
+async function readHash(response: IncomingMessage, wantsPlainText: boolean): Promise<string> {
+  if (response.statusCode !== 200)
+    throw failed(`answered ${response.statusCode}, not 200; redirects are not followed`)
+  if (wantsPlainText && !/^text\/plain\s*(?:;|$)/i.test(String(response.headers['content-type'])))
+    throw failed('did not answer with text/plain')
 
   let text = ''
   for await (const chunk of response.setEncoding('latin1')) {
@@ -109,7 +139,9 @@ async function readHash (response: IncomingMessage, wantsPlainText: boolean): Pr
   }
   const hash = text.replace(/(?:\r\n|\r|\n)$/, '')
   if (strictBase64(hash)?.length !== 32) {
-    throw failed('must hold 256 bits of base64 in ASCII, with no byte-order mark and one line ending at most')
+    throw failed(
+      'must hold 256 bits of base64 in ASCII, with no byte-order mark and one line ending at most'
+    )
   }
   return hash
 }

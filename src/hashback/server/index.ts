@@ -26,22 +26,32 @@ declare module 'fastify' {
   }
 }
 
-async function authenticate (request: FastifyRequest, settings: Settings): Promise<HashbackIdentity> {
+async function authenticate(
+  request: FastifyRequest,
+  settings: Settings
+): Promise<HashbackIdentity> {
   const { scheme, value } = readCredentials(request, ['hashback', 'bearer'])
-  if (scheme === 'hashback') return { caller: (await exchange(value, settings)).caller, tokenId: null }
+  if (scheme === 'hashback')
+    return { caller: (await exchange(value, settings)).caller, tokenId: null }
 
   const { caller, id, notBefore } = await findToken(value, settings)
   if (unixSeconds() < notBefore) throw invalidToken()
   return { caller, tokenId: id }
 }
 
-async function register (fastify: FastifyInstance, options: HashbackOptions): Promise<void> {
+async function register(fastify: FastifyInstance, options: HashbackOptions): Promise<void> {
   const settings = readSettings(fastify, options)
   const identities = new WeakMap<FastifyRequest, HashbackIdentity>()
-  guardReach(fastify, 'hashback', (error, request, reply) => refuse(settings, error, request, reply))
+  guardReach(fastify, 'hashback', (error, request, reply) =>
+    refuse(settings, error, request, reply)
+  )
   checkSwitches(fastify, 'hashback')
   watchBypasses(fastify, 'hashback', request => identities.has(request))
-  fastify.decorateRequest('hashback', { getter () { return identities.get(this) ?? null as never } })
+  fastify.decorateRequest('hashback', {
+    getter() {
+      return identities.get(this) ?? (null as never)
+    }
+  })
   fastify.addHook('onClose', async () => settings.fetcher.close())
 
   fastify.addHook('onRequest', (request, reply, done) => {
@@ -61,7 +71,8 @@ async function register (fastify: FastifyInstance, options: HashbackOptions): Pr
   })
 
   fastify.addHook('preHandler', (request, reply, done) => {
-    const isUnchecked = request.is404 && request.routeOptions.config.hashback && !identities.has(request)
+    const isUnchecked =
+      request.is404 && request.routeOptions.config.hashback && !identities.has(request)
     if (isUnchecked) refuse(settings, handedOnUnchecked('hashback'), request, reply)
     else done()
   })
@@ -76,4 +87,7 @@ async function register (fastify: FastifyInstance, options: HashbackOptions): Pr
  * await fastify.register(hashback, { hosts: ['api.example'], callers: { carol: 'https://carol.example/hashback/' } })
  * fastify.get('/me', { config: { hashback: true } }, async request => request.hashback.caller)
  */
-export const hashback: FastifyPluginAsync<HashbackOptions> = fp(register, { name: 'fastify-ash-hashback', fastify: '5.x' })
+export const hashback: FastifyPluginAsync<HashbackOptions> = fp(register, {
+  name: 'fastify-ash-hashback',
+  fastify: '5.x'
+})

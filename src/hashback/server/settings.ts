@@ -1,6 +1,13 @@
 import { X509Certificate } from 'node:crypto'
 import type { FastifyInstance } from 'fastify'
-import { aBoolean, anObject, checkOptions, integer, isObject, type Rule } from '../../lib/options.js'
+import {
+  aBoolean,
+  anObject,
+  checkOptions,
+  integer,
+  isObject,
+  type Rule
+} from '../../lib/options.js'
 import { checkPluginOptions } from '../../guard/plugin-options.js'
 import { openStore, storeRule, type StoreOption } from '../../guard/store-option.js'
 import type { MaybePromise } from '../../lib/maybe-promise.js'
@@ -23,7 +30,9 @@ export interface HashbackOptions {
   /** This server's domain names, without ports. A claim for any other is refused. */
   hosts: readonly string[]
   /** Each caller's registered URL or URLs, or a function that names the owner of a Verify URL. */
-  callers: Record<string, string | readonly string[]> | ((url: URL) => MaybePromise<string | null | undefined>)
+  callers:
+    | Record<string, string | readonly string[]>
+    | ((url: URL) => MaybePromise<string | null | undefined>)
   /** The drafts to take. Default: all three. */
   versions?: readonly HashbackVersion[]
   verify?: VerifyOptions
@@ -50,13 +59,16 @@ export interface Settings {
 }
 
 const OWNER = 'fastify-ash/hashback'
-const aPath: Rule = { expects: 'a plain path that starts with "/"', test: value => typeof value === 'string' && /^(?:\/[\w.~-]*)+$/.test(value) }
+const aPath: Rule = {
+  expects: 'a plain path that starts with "/"',
+  test: value => typeof value === 'string' && /^(?:\/[\w.~-]*)+$/.test(value)
+}
 
-function isOwnName (name: unknown): boolean {
+function isOwnName(name: unknown): boolean {
   return typeof name === 'string' && !/^$|(?:^|\.)localhost\.?$|["*]/.test(asciiHost(name))
 }
 
-function isCertificate (pem: unknown): boolean {
+function isCertificate(pem: unknown): boolean {
   try {
     return Boolean(new X509Certificate(pem as string))
   } catch {
@@ -64,24 +76,46 @@ function isCertificate (pem: unknown): boolean {
   }
 }
 
-export function readSettings (fastify: FastifyInstance, options: HashbackOptions): Settings {
+export function readSettings(fastify: FastifyInstance, options: HashbackOptions): Settings {
   checkPluginOptions(OWNER, 'To move the token route, set tokenRoute: { url }.', options, {
     hosts: {
       expects: "a list of this server's own domain names, without ports and never localhost",
       required: true,
       test: value => Array.isArray(value) && value.length > 0 && value.every(isOwnName)
     },
-    callers: { expects: 'an object of URLs by caller, or a function', required: true, test: value => isObject(value) || typeof value === 'function' },
-    versions: { expects: `a list that is not empty, each item ${oneOf(VERSIONS)}`, test: value => Array.isArray(value) && value.length > 0 && [...value as unknown[]].every(isVersion) },
+    callers: {
+      expects: 'an object of URLs by caller, or a function',
+      required: true,
+      test: value => isObject(value) || typeof value === 'function'
+    },
+    versions: {
+      expects: `a list that is not empty, each item ${oneOf(VERSIONS)}`,
+      test: value =>
+        Array.isArray(value) && value.length > 0 && [...(value as unknown[])].every(isVersion)
+    },
     verify: anObject,
     store: storeRule,
     clockSkewSeconds: integer(0),
-    tokenRoute: { expects: 'false or an object', test: value => value === false || isObject(value) },
+    tokenRoute: {
+      expects: 'false or an object',
+      test: value => value === false || isObject(value)
+    },
     proxyPrefix: aPath
   })
-  const { hosts, callers, versions = VERSIONS, verify = {}, tokenRoute = {}, proxyPrefix = '' } = options
+  const {
+    hosts,
+    callers,
+    versions = VERSIONS,
+    verify = {},
+    tokenRoute = {},
+    proxyPrefix = ''
+  } = options
   checkOptions(`${OWNER}: verify`, verify, {
-    ca: { expects: 'one or more certificates in PEM', required: verify.pin === true, test: value => [value].flat().length > 0 && [value].flat().every(isCertificate) },
+    ca: {
+      expects: 'one or more certificates in PEM',
+      required: verify.pin === true,
+      test: value => [value].flat().length > 0 && [value].flat().every(isCertificate)
+    },
     pin: aBoolean,
     allowPrivateAddresses: aBoolean,
     timeoutMs: integer(1),
@@ -96,22 +130,36 @@ export function readSettings (fastify: FastifyInstance, options: HashbackOptions
     fetcher: new HashFetcher(verify),
     store: openStore(fastify, OWNER, options.store),
     clockSkewSeconds: options.clockSkewSeconds ?? 10,
-    tokenRoute: tokenRoute === false ? undefined : readTokenRoute(tokenRoute, proxyPrefix + fastify.prefix)
+    tokenRoute:
+      tokenRoute === false ? undefined : readTokenRoute(tokenRoute, proxyPrefix + fastify.prefix)
   }
 }
 
-function readTokenRoute (options: TokenRouteOptions, prefix: string): Settings['tokenRoute'] {
-  checkOptions(`${OWNER}: tokenRoute`, options, { url: aPath, maxStartInSeconds: integer(0), maxLifeSpanSeconds: integer(1) })
+function readTokenRoute(options: TokenRouteOptions, prefix: string): Settings['tokenRoute'] {
+  checkOptions(`${OWNER}: tokenRoute`, options, {
+    url: aPath,
+    maxStartInSeconds: integer(0),
+    maxLifeSpanSeconds: integer(1)
+  })
   const { url = '/hashback/token', maxStartInSeconds = 3600, maxLifeSpanSeconds = 3600 } = options
-  return { url, maxStartInSeconds, maxLifeSpanSeconds, publicPath: (prefix + url).replace(/\/+/g, '/') }
+  return {
+    url,
+    maxStartInSeconds,
+    maxLifeSpanSeconds,
+    publicPath: (prefix + url).replace(/\/+/g, '/')
+  }
 }
 
-function lookupIn (callers: Record<string, string | readonly string[]>): Settings['callerOf'] {
+function lookupIn(callers: Record<string, string | readonly string[]>): Settings['callerOf'] {
   const owners = new Map<string | undefined, string>()
   for (const [name, urls] of Object.entries(callers)) {
     for (const range of [urls].flat().map(rangeOf)) {
-      if (range === undefined) throw new TypeError(`${OWNER}: callers.${name} must be ${RANGE_FORMS}.`)
-      if (owners.has(range)) throw new TypeError(`${OWNER}: callers.${name} and callers.${owners.get(range)} have the same URL.`)
+      if (range === undefined)
+        throw new TypeError(`${OWNER}: callers.${name} must be ${RANGE_FORMS}.`)
+      if (owners.has(range))
+        throw new TypeError(
+          `${OWNER}: callers.${name} and callers.${owners.get(range)} have the same URL.`
+        )
       owners.set(range, name)
     }
   }

@@ -21,27 +21,33 @@ export interface Held {
 /** How long a client gets to read a 413 before the connection, with its unread bytes, is reset. */
 const LINGER_MS = 1000
 
-export function holdLimit ({ routeOptions }: FastifyRequest): number {
+export function holdLimit({ routeOptions }: FastifyRequest): number {
   return Math.min(routeOptions.bodyLimit, MAX_PAYLOAD_SIZE)
 }
 
 /** Whether the stream's next reader would get its bytes as they are, and no one else takes them meanwhile. */
-export function canHold (raw: Readable): boolean {
+export function canHold(raw: Readable): boolean {
   return raw.readableEncoding === null && raw.listenerCount('readable') === 0
 }
 
 /** Holds the whole body, or refuses it for its size. */
-export async function holdBody (visit: Visit): Promise<Held> {
+export async function holdBody(visit: Visit): Promise<Held> {
   const limit = holdLimit(visit.request)
   const { bytes, release } = await holdUpTo(visit, limit)
   if (bytes !== undefined) return { bytes, release }
   visit.isCutShort = true
-  throw extensionError('ASH_BODY_TOO_LARGE', `The body is held in memory until its proof is checked, and is larger than ${limit} bytes: ` +
-    "the route's bodyLimit, or ASH's 10 MiB if that is less. Raise bodyLimit, or send the file in pieces.")
+  throw extensionError(
+    'ASH_BODY_TOO_LARGE',
+    `The body is held in memory until its proof is checked, and is larger than ${limit} bytes: ` +
+      "the route's bodyLimit, or ASH's 10 MiB if that is less. Raise bodyLimit, or send the file in pieces."
+  )
 }
 
 /** Gives no `bytes` for a body that is larger than `limit`, and stops reading it. Either way, the stream still has all of it. */
-export async function holdUpTo (visit: Visit, limit: number): Promise<{ bytes: Buffer | undefined, release: () => void }> {
+export async function holdUpTo(
+  visit: Visit,
+  limit: number
+): Promise<{ bytes: Buffer | undefined; release: () => void }> {
   const { raw, headers } = visit.request
   if (!canHold(raw)) throw uncheckable()
   const release = setReadersAside(raw)
@@ -63,19 +69,24 @@ export async function holdUpTo (visit: Visit, limit: number): Promise<{ bytes: B
 }
 
 /** Puts other bytes in place of those that were held, unless someone has begun to read them. */
-export function replaceHeld ({ raw }: FastifyRequest, held: Buffer, other: Buffer): void {
+export function replaceHeld({ raw }: FastifyRequest, held: Buffer, other: Buffer): void {
   if (raw.readableLength !== held.length) return
   const release = setReadersAside(raw)
   raw.read(held.length)
   raw.unshift(other)
-  if (raw.headers['content-length'] !== undefined) raw.headers['content-length'] = String(other.length)
+  if (raw.headers['content-length'] !== undefined)
+    raw.headers['content-length'] = String(other.length)
   release()
 }
 
 /** Ends the connection without reading the rest of the body. */
-export function closeAfterAnswer ({ request: { raw }, reply }: Visit): void {
+export function closeAfterAnswer({ request: { raw }, reply }: Visit): void {
   // A stream that is only closed lives on, and its session with it, for as long as it has unread bytes.
-  if (raw.httpVersionMajor === 2) return void setTimeout(() => (raw as unknown as Http2ServerRequest).stream.destroy(), LINGER_MS).unref()
+  if (raw.httpVersionMajor === 2)
+    return void setTimeout(
+      () => (raw as unknown as Http2ServerRequest).stream.destroy(),
+      LINGER_MS
+    ).unref()
   const { socket } = raw
   reply.header('connection', 'close')
   // Node reads a body to its end, to discard it, unless someone has asked for more of it.
@@ -85,7 +96,7 @@ export function closeAfterAnswer ({ request: { raw }, reply }: Visit): void {
 }
 
 /** A parser may have piped the stream somewhere already, and each read would reach it. */
-function setReadersAside (raw: Readable): () => void {
+function setReadersAside(raw: Readable): () => void {
   const readers = raw.rawListeners('data') as Array<(chunk: unknown) => void>
   let wasFlowing = raw.readableFlowing === true
   if (wasFlowing) raw.pause()
@@ -98,7 +109,7 @@ function setReadersAside (raw: Readable): () => void {
   }
 }
 
-async function readAndPutBack (raw: Readable, limit: number): Promise<Buffer | undefined> {
+async function readAndPutBack(raw: Readable, limit: number): Promise<Buffer | undefined> {
   const chunks = new Chunks()
   try {
     return await new Promise((resolve, reject) => {
@@ -114,7 +125,11 @@ async function readAndPutBack (raw: Readable, limit: number): Promise<Buffer | u
         stop()
         if (error) return reject(notCanonical('The body was cut off before its end.'))
         // It was empty, so there is nothing to put back that would hold its end off.
-        raw.on('newListener', (event, listener: () => void) => event === 'end' && process.nextTick(() => listener.call(raw)))
+        raw.on(
+          'newListener',
+          (event, listener: () => void) =>
+            event === 'end' && process.nextTick(() => listener.call(raw))
+        )
         resolve(chunks.join())
       })
       const stop = (): void => {
@@ -133,7 +148,7 @@ async function readAndPutBack (raw: Readable, limit: number): Promise<Buffer | u
  * Gives `true` at the body's end, `false` past the limit, and `undefined` if more is to come.
  * The last byte stays in the stream, to tell: asked for two, a stream gives one only if it has ended.
  */
-function readAvailable (raw: Readable, chunks: Chunks, limit: number): boolean | undefined {
+function readAvailable(raw: Readable, chunks: Chunks, limit: number): boolean | undefined {
   // The byte that was left goes first and alone, or the stream would copy the next chunk to join the two.
   for (let isFirst = true; chunks.size + raw.readableLength <= limit; isFirst = false) {
     if (raw.readableLength > 1) {

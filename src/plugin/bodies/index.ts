@@ -5,7 +5,12 @@ import { checkValue, hashValue } from '../../core/json/fast.js'
 import { isPlainObject } from '../../core/json/plain.js'
 import { hashBody } from '../../core/proof/digest.js'
 import { canonicalizeForm } from '../../core/query.js'
-import { isCompressed, isUnknownMediaType, jsonProblem, type BodyTap } from '../../guard/body-tap.js'
+import {
+  isCompressed,
+  isUnknownMediaType,
+  jsonProblem,
+  type BodyTap
+} from '../../guard/body-tap.js'
 import type { MaybePromise } from '../../lib/maybe-promise.js'
 import type { Visit } from '../request/visit.js'
 import { kindOf, mayBeParsed, mayStream } from './announced.js'
@@ -19,16 +24,19 @@ import { checkCharset, checkDecoding, checkText, isStream, textOf } from './text
 export type Received = { held?: Held } & (
   | { kind: 'none' }
   | Json
-  | { kind: 'form', value: unknown, text: string }
-  | { kind: 'bytes', bytes: Buffer }
+  | { kind: 'form'; value: unknown; text: string }
+  | { kind: 'bytes'; bytes: Buffer }
 )
 
 const NONE: Received = { kind: 'none' }
 const NOT_ASCII_IN_A_FORM = /\P{ASCII}|%[89a-fA-F]/u
 
 /** Says what arrived, once the app's parser is done. */
-export function receive (visit: Visit): MaybePromise<Received> {
-  const { request, route: { policy } } = visit
+export function receive(visit: Visit): MaybePromise<Received> {
+  const {
+    request,
+    route: { policy }
+  } = visit
   const tap = visit.tap!
   visit.tap = undefined
   if (!tap.stream.readableEnded) return receiveUnread(visit, tap)
@@ -45,32 +53,47 @@ export function receive (visit: Visit): MaybePromise<Received> {
     return { kind, bytes }
   }
   checkText(request, bytes)
-  if (!isPlainObject(request.body)) throw unsupported("The route's parser does not give a parsed form; use @fastify/formbody, or set body: 'bytes'.")
+  if (!isPlainObject(request.body))
+    throw unsupported(
+      "The route's parser does not give a parsed form; use @fastify/formbody, or set body: 'bytes'."
+    )
   return { kind, ...readForm(bytes.toString(), policy, request.body) }
 }
 
 /** The hash of all of a body, and whether it merges spellings that a handler can tell apart. */
-export function hashWhole (received: Received): { hash: string | undefined, merged: boolean } {
+export function hashWhole(received: Received): { hash: string | undefined; merged: boolean } {
   switch (received.kind) {
-    case 'json': return hashValue(received.value)
-    case 'form': return { hash: hashBody(canonicalizeForm(received.text.replaceAll('+', '%20'))), merged: checkValue(received.value) }
-    case 'bytes': return { hash: hashBody(received.bytes), merged: false }
-    case 'none': return { hash: undefined, merged: false }
+    case 'json':
+      return hashValue(received.value)
+    case 'form':
+      return {
+        hash: hashBody(canonicalizeForm(received.text.replaceAll('+', '%20'))),
+        merged: checkValue(received.value)
+      }
+    case 'bytes':
+      return { hash: hashBody(received.bytes), merged: false }
+    case 'none':
+      return { hash: undefined, merged: false }
   }
 }
 
 /** The refusal for an error that came up while the body was being read, if the parser's failure is what it means. */
-export function parseFailure (error: unknown, { request, stage, tap, isUpload }: Visit): AshError | undefined {
+export function parseFailure(
+  error: unknown,
+  { request, stage, tap, isUpload }: Visit
+): AshError | undefined {
   if (stage !== (isUpload ? 'verified' : 'admitted')) return undefined
   if (isUnknownMediaType(error)) {
-    return unsupported('The server has no parser for this Content-Type. Forms need @fastify/formbody, uploads @fastify/multipart, and other types addContentTypeParser.')
+    return unsupported(
+      'The server has no parser for this Content-Type. Forms need @fastify/formbody, uploads @fastify/multipart, and other types addContentTypeParser.'
+    )
   }
   const problem = tap && jsonProblem(error, request, tap)
   return problem === undefined ? undefined : notCanonical(problem)
 }
 
 /** Nothing has read the stream to its end, so the handler could still take unchecked bytes from it. */
-function receiveUnread (visit: Visit, tap: BodyTap): MaybePromise<Received> {
+function receiveUnread(visit: Visit, tap: BodyTap): MaybePromise<Received> {
   const { request } = visit
   tap.stop()
   if (tap.size > 0 || tap.late) throw uncheckable()
@@ -79,14 +102,17 @@ function receiveUnread (visit: Visit, tap: BodyTap): MaybePromise<Received> {
   return mayStream(request) ? receiveNothing(visit) : NONE
 }
 
-async function receiveNothing (visit: Visit): Promise<Received> {
+async function receiveNothing(visit: Visit): Promise<Received> {
   const { bytes, release } = await holdUpTo(visit, 0)
   if (bytes === undefined) throw uncheckable()
   return { kind: 'none', held: { bytes, release } }
 }
 
-async function receiveStream (visit: Visit): Promise<Received> {
-  const { request, route: { policy } } = visit
+async function receiveStream(visit: Visit): Promise<Received> {
+  const {
+    request,
+    route: { policy }
+  } = visit
   const held = await holdBody(visit)
   if (held.bytes.length === 0) return { kind: 'none', held }
   const kind = kindOf(request, policy)
@@ -94,7 +120,10 @@ async function receiveStream (visit: Visit): Promise<Received> {
 
   // Whoever reads the stream would make something else of it than we do, or the parser has made up a value.
   const isLeft = request.body === undefined || isStream(request.body)
-  if (kind === 'upload' || isCompressed(request) || !isLeft) throw unsupported("The route's parser has not read this body, and it cannot be checked unparsed; set body: 'bytes' on the route.")
+  if (kind === 'upload' || isCompressed(request) || !isLeft)
+    throw unsupported(
+      "The route's parser has not read this body, and it cannot be checked unparsed; set body: 'bytes' on the route."
+    )
   const text = textOf(request, held.bytes)
   if (kind === 'json') return { ...readJson(request, text), held }
   checkCharset(request, !NOT_ASCII_IN_A_FORM.test(text))

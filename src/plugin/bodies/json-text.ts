@@ -23,7 +23,7 @@ interface Container {
  * Refuses what two parsers may read differently in the signed part of valid JSON, and puts that
  * part in NFC.
  */
-export function respellJson (text: string, { fields, keepUnicode }: Policy): string {
+export function respellJson(text: string, { fields, keepUnicode }: Policy): string {
   const open: Container[] = []
   /** The node of the value that comes next. */
   let node: ScopeNode | undefined = scopeTreeOf(fields)
@@ -69,7 +69,7 @@ export function respellJson (text: string, { fields, keepUnicode }: Policy): str
 }
 
 /** Checks and records an object's next key, and returns the node of its value. */
-function enterKey (object: Container, key: string): ScopeNode | undefined {
+function enterKey(object: Container, key: string): ScopeNode | undefined {
   const node = nodeAt(object.node, key)
   if (node !== undefined) {
     if (object.keys!.has(key)) throw twice()
@@ -82,31 +82,37 @@ function enterKey (object: Container, key: string): ScopeNode | undefined {
 }
 
 /** The JSON of a string in NFC, or `undefined` if the string can stay as it was sent. */
-function respellString (value: string): string | undefined {
+function respellString(value: string): string | undefined {
   const normalized = nfc(value)
   return normalized === value ? undefined : JSON.stringify(normalized)
 }
 
 /** "0" for a negative zero, or `undefined` if the number can stay as it was sent. */
-function respellNumber (token: string): string | undefined {
+function respellNumber(token: string): string | undefined {
   const number = Number(token)
   if (digitsOf(token) !== digitsOf(String(number))) throw tooPrecise()
   return Object.is(number, -0) ? '0' : undefined
 }
 
-function endOfString (text: string, start: number): number {
+function endOfString(text: string, start: number): number {
   STRING_STOP.lastIndex = start + 1
   while (STRING_STOP.exec(text)![0] === '\\') STRING_STOP.lastIndex++
   return STRING_STOP.lastIndex
 }
 
 /** A number's significant digits. */
-function digitsOf (number: string): string {
+function digitsOf(number: string): string {
   const digits = number.split(/e/i)[0].replace(/\D/g, '')
   let end = digits.length
   while (digits[end - 1] === '0') end--
   return digits.slice(0, end).replace(/^0+/, '')
 }
 
-const twice = (): Error => notCanonical('The JSON has a key twice in one object. This route gets the text, and parsers differ on which one counts.')
-const tooPrecise = (): Error => notCanonical("A number has more digits than a proof covers, and this route gets the text. Send it as a string, or set body: 'bytes'.")
+const twice = (): Error =>
+  notCanonical(
+    'The JSON has a key twice in one object. This route gets the text, and parsers differ on which one counts.'
+  )
+const tooPrecise = (): Error =>
+  notCanonical(
+    "A number has more digits than a proof covers, and this route gets the text. Send it as a string, or set body: 'bytes'."
+  )

@@ -3,7 +3,7 @@
 import type { IncomingMessage } from 'node:http'
 
 /** Keeps a request readable after its connection has closed, if all of its body had arrived. */
-export function outliveConnection (raw: IncomingMessage): void {
+export function outliveConnection(raw: IncomingMessage): void {
   const destroy = raw.destroy.bind(raw)
   const watched = (error?: NodeJS.ErrnoException): IncomingMessage => {
     const isFromConnection = error?.code === 'ECONNRESET' && raw.socket.destroyed

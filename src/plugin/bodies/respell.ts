@@ -11,8 +11,11 @@ import { restoreSpelling } from './restore.js'
 import { nodeAt, scopeTreeOf, type ScopeNode } from './scope-tree.js'
 
 /** Hands the handler the one spelling of a verified body. `merged` says whether it came in another. */
-export function respell (visit: Visit, received: Received, merged: boolean): void {
-  const { request, route: { policy } } = visit
+export function respell(visit: Visit, received: Received, merged: boolean): void {
+  const {
+    request,
+    route: { policy }
+  } = visit
   if (received.kind === 'json' && received.text !== undefined) {
     replaceText(visit, received, respellJson(received.text, policy))
   } else if (received.kind === 'form' && received.held !== undefined) {
@@ -29,16 +32,21 @@ export function respell (visit: Visit, received: Received, merged: boolean): voi
   received.held?.release()
 }
 
-function replaceText (visit: Visit, { text: original, held }: Received & { text?: string }, text: string): void {
+function replaceText(
+  visit: Visit,
+  { text: original, held }: Received & { text?: string },
+  text: string
+): void {
   const { request } = visit
   if (text === original) return
-  if (held === undefined) return replaceBody(visit, typeof request.body === 'string' ? text : Buffer.from(text))
+  if (held === undefined)
+    return replaceBody(visit, typeof request.body === 'string' ? text : Buffer.from(text))
   const bytes = Buffer.from(text)
   replaceHeld(request, held.bytes, bytes)
   visit.restoreBody = () => replaceHeld(request, bytes, held.bytes)
 }
 
-function replaceBody (visit: Visit, body: unknown): void {
+function replaceBody(visit: Visit, body: unknown): void {
   const { request } = visit
   const sent = request.body
   request.body = body
@@ -46,7 +54,7 @@ function replaceBody (visit: Visit, body: unknown): void {
 }
 
 /** Also settles what a proof does not tell apart, but some parser does: a raw ";" can end a pair, "," an item, and a key with no "=" be null. */
-function respellForm (text: string, { fields, keepUnicode }: Policy): string {
+function respellForm(text: string, { fields, keepUnicode }: Policy): string {
   const root = scopeTreeOf(fields)
   const spell = (part: string, isSigned: boolean): string => {
     if (isSigned && !keepUnicode) {
@@ -63,18 +71,20 @@ function respellForm (text: string, { fields, keepUnicode }: Policy): string {
   })
 }
 
-function decodeFormPart (part: string): string {
+function decodeFormPart(part: string): string {
   return decodeURIComponent(part.replaceAll('+', '%20'))
 }
 
 /** A copy, with the signed part respelt. */
-function respellValue (body: unknown, { fields, keepUnicode }: Policy): unknown {
+function respellValue(body: unknown, { fields, keepUnicode }: Policy): unknown {
   const spell = keepUnicode ? (text: string) => text : nfc
   return copy(body, scopeTreeOf(fields), spell)
 }
 
-function copy (
-  value: unknown, node: ScopeNode | undefined, spell: (text: string) => string
+function copy(
+  value: unknown,
+  node: ScopeNode | undefined,
+  spell: (text: string) => string
 ): unknown {
   const isSigned = node?.isSigned === true
   if (typeof value === 'string') return isSigned ? spell(value) : value

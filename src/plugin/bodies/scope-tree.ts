@@ -15,7 +15,7 @@ export interface ScopeNode {
 const trees = new WeakMap<readonly ScopePath[], ScopeNode>()
 
 /** The root of a route's tree, which is built once. With no paths, the whole body is signed. */
-export function scopeTreeOf (paths: readonly ScopePath[]): ScopeNode {
+export function scopeTreeOf(paths: readonly ScopePath[]): ScopeNode {
   let root = trees.get(paths)
   if (root === undefined) {
     root = buildTree(paths)
@@ -25,12 +25,12 @@ export function scopeTreeOf (paths: readonly ScopePath[]): ScopeNode {
 }
 
 /** The node of a key or an index, or `undefined` if nothing in that value is signed. */
-export function nodeAt (parent: ScopeNode | undefined, step: Step): ScopeNode | undefined {
+export function nodeAt(parent: ScopeNode | undefined, step: Step): ScopeNode | undefined {
   if (parent === undefined || parent.isSigned) return parent
   return parent.children.get(String(step))
 }
 
-function buildTree (paths: readonly ScopePath[]): ScopeNode {
+function buildTree(paths: readonly ScopePath[]): ScopeNode {
   const root = emptyNode()
   root.isSigned = paths.length === 0
   for (const { steps } of paths) {
@@ -46,6 +46,6 @@ function buildTree (paths: readonly ScopePath[]): ScopeNode {
   return root
 }
 
-function emptyNode (): ScopeNode {
+function emptyNode(): ScopeNode {
   return { isSigned: false, children: new Map(), foldedKeys: new Set() }
 }

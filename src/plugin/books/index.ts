@@ -9,7 +9,15 @@ import { alreadyUsed, notFound, type Context } from '../contexts/context.js'
 import type { SentTarget } from '../contexts/target.js'
 import type { Settings } from '../settings.js'
 import { SwapClaims } from './claims.js'
-import { BOOK_SIZE, bookId, bookKey, readBook, writeBook, type BookRecord, type Page } from './record.js'
+import {
+  BOOK_SIZE,
+  bookId,
+  bookKey,
+  readBook,
+  writeBook,
+  type BookRecord,
+  type Page
+} from './record.js'
 
 const MAX_REMEMBERED = 20_000
 
@@ -29,12 +37,12 @@ export class Books {
    */
   private readonly remembered = new Map<string, Known>()
 
-  constructor (settings: Settings) {
+  constructor(settings: Settings) {
     this.settings = settings
     this.swaps = new SwapClaims(settings.store)
   }
 
-  issue (subject: string): MaybePromise<AshBook> {
+  issue(subject: string): MaybePromise<AshBook> {
     const { store, contextTtlSeconds } = this.settings
     const now = Date.now()
     const issuedAt = Math.floor(now / 1000)
@@ -45,14 +53,22 @@ export class Books {
     return andThen(adding, added => {
       if (added !== true) throw new StoreError('The store did not take a new book.')
       this.learn(bookKey(hex), value, isPromise(adding))
-      return { book_id: bookId(hex), nonce: record.nonce, size: BOOK_SIZE, issued_at: issuedAt, expires_at: issuedAt + contextTtlSeconds, ...(subject && { owner: subject }) }
+      return {
+        book_id: bookId(hex),
+        nonce: record.nonce,
+        size: BOOK_SIZE,
+        issued_at: issuedAt,
+        expires_at: issuedAt + contextTtlSeconds,
+        ...(subject && { owner: subject })
+      }
     })
   }
 
   /** The context, unless the store does not know its book. Throws if it is used. */
-  find (id: string, page: Page, mustRead: boolean): MaybePromise<Context | undefined> {
+  find(id: string, page: Page, mustRead: boolean): MaybePromise<Context | undefined> {
     const known = mustRead || this.remembered.size === 0 ? undefined : this.remembered.get(page.key)
-    if (known !== undefined && known.spent![page.number] === 0 && !hasBit(known.value, page.number)) return new BookContext(this, id, page, known, false)
+    if (known !== undefined && known.spent![page.number] === 0 && !hasBit(known.value, page.number))
+      return new BookContext(this, id, page, known, false)
 
     const reading = this.settings.store.get(page.key)
     return andThen(reading, value => {
@@ -63,13 +79,15 @@ export class Books {
     })
   }
 
-  claim ({ key, number }: Page, known: Known): MaybePromise<boolean | undefined> {
+  claim({ key, number }: Page, known: Known): MaybePromise<boolean | undefined> {
     const { store } = this.settings
     if (known.spent !== undefined) known.spent[number] = 1
-    return store.claimBit === undefined ? this.swaps.claim(key, number, known.value) : store.claimBit(key, number)
+    return store.claimBit === undefined
+      ? this.swaps.claim(key, number, known.value)
+      : store.claimBit(key, number)
   }
 
-  private learn (key: string, value: string, isRemote: boolean): Known {
+  private learn(key: string, value: string, isRemote: boolean): Known {
     const known: Known = { value, record: readBook(value), spent: undefined }
     if (!isRemote || this.settings.store.claimBit === undefined) return known
 
@@ -94,7 +112,7 @@ class BookContext implements Context {
   /** Whether the store has had its say on this context. */
   private isConfirmed: boolean
 
-  constructor (books: Books, id: string, page: Page, known: Known, isConfirmed: boolean) {
+  constructor(books: Books, id: string, page: Page, known: Known, isConfirmed: boolean) {
     this.expiresAtMs = known.record.expiresAtMs
     this.subject = known.record.subject
     this.books = books
@@ -104,20 +122,20 @@ class BookContext implements Context {
     this.isConfirmed = isConfirmed
   }
 
-  bindingFor (target: SentTarget): string | undefined {
+  bindingFor(target: SentTarget): string | undefined {
     return target.fingerprint === this.page.fingerprint ? target.binding : undefined
   }
 
-  secretFor (binding: string): string {
+  secretFor(binding: string): string {
     return hmacSha256(this.known.record.nonce, `${this.id}|${binding}`)
   }
 
-  spend (): MaybePromise<boolean | undefined> {
+  spend(): MaybePromise<boolean | undefined> {
     this.isConfirmed = true
     return this.books.claim(this.page, this.known)
   }
 
-  confirm (): MaybePromise<void> {
+  confirm(): MaybePromise<void> {
     if (this.isConfirmed) return
     return andThen(this.books.find(this.id, this.page, true), found => {
       if (found === undefined) throw notFound()

@@ -30,28 +30,40 @@ export const bookKey = (hex: string): string => `book:${hex}`
  * `undefined` unless the id is a book's, a number in plain decimal and a fingerprint. The first and the last
  * need only their length here, as each must equal a known text before the context can be used.
  */
-export function readPage (id: string): Page | undefined {
+export function readPage(id: string): Page | undefined {
   const end = id.length - 33
   if (!id.startsWith(PREFIX) || id[NUMBER_AT - 1] !== '.' || id[end] !== '.') return undefined
   const digits = id.slice(NUMBER_AT, end)
   const number = Number(digits)
   if (!(number < BOOK_SIZE) || String(number >>> 0) !== digits) return undefined
-  return { key: bookKey(id.slice(PREFIX.length, NUMBER_AT - 1)), number, fingerprint: id.slice(end + 1) }
+  return {
+    key: bookKey(id.slice(PREFIX.length, NUMBER_AT - 1)),
+    number,
+    fingerprint: id.slice(end + 1)
+  }
 }
 
 /** It ends in the bitmap of the numbers used, where `Store.claimBit` expects it. */
-export function writeBook ({ expiresAtMs, nonce, subject }: BookRecord): string {
+export function writeBook({ expiresAtMs, nonce, subject }: BookRecord): string {
   return `1|${expiresAtMs}|${nonce}|${subject}|${'0'.repeat(BITMAP_LENGTH)}`
 }
 
 /** Reads by position, as this can run for every request. */
-export function readBook (value: string): BookRecord {
+export function readBook(value: string): BookRecord {
   const nonceAt = value.indexOf('|', 2) + 1
   const subjectAt = nonceAt + 65
   const end = value.length - BITMAP_LENGTH - 1
   const expiresAtMs = Number(value.slice(2, nonceAt - 1))
-  const isWhole = value.startsWith('1|') && expiresAtMs > 0 && (end === subjectAt || end === subjectAt + 22) &&
-    value.charCodeAt(subjectAt - 1) === BAR && value.charCodeAt(end) === BAR
+  const isWhole =
+    value.startsWith('1|') &&
+    expiresAtMs > 0 &&
+    (end === subjectAt || end === subjectAt + 22) &&
+    value.charCodeAt(subjectAt - 1) === BAR &&
+    value.charCodeAt(end) === BAR
   if (!isWhole) throw corruptEntry()
-  return { expiresAtMs, nonce: value.slice(nonceAt, subjectAt - 1), subject: value.slice(subjectAt, end) }
+  return {
+    expiresAtMs,
+    nonce: value.slice(nonceAt, subjectAt - 1),
+    subject: value.slice(subjectAt, end)
+  }
 }

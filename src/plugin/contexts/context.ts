@@ -9,22 +9,28 @@ export interface Context {
   /** A fingerprint, or `''` for no subject. */
   subject: string
   /** The binding that was signed, if the request is for the context's target. */
-  bindingFor (target: SentTarget, request: FastifyRequest): string | undefined
-  secretFor (binding: string): string
+  bindingFor(target: SentTarget, request: FastifyRequest): string | undefined
+  secretFor(binding: string): string
   /** Uses it up, atomically. `false` if it was used already, and `undefined` if the store has lost it. */
-  spend (): MaybePromise<boolean | undefined>
+  spend(): MaybePromise<boolean | undefined>
   /** Throws if it is used or lost, where the store was not asked when it was found. */
-  confirm (): MaybePromise<void>
+  confirm(): MaybePromise<void>
 }
 
-export function alreadyUsed (): AshError {
-  return new AshError('ASH_CTX_ALREADY_USED', 'The context has been used; each request needs its own.')
+export function alreadyUsed(): AshError {
+  return new AshError(
+    'ASH_CTX_ALREADY_USED',
+    'The context has been used; each request needs its own.'
+  )
 }
 
-export function notFound (): AshError {
-  return new AshError('ASH_CTX_NOT_FOUND', 'The context is unknown: it was never issued here, or it expired long ago.')
+export function notFound(): AshError {
+  return new AshError(
+    'ASH_CTX_NOT_FOUND',
+    'The context is unknown: it was never issued here, or it expired long ago.'
+  )
 }
 
-export function checkExpiry ({ expiresAtMs }: Context, now: number): void {
+export function checkExpiry({ expiresAtMs }: Context, now: number): void {
   if (now > expiresAtMs) throw new AshError('ASH_CTX_EXPIRED', 'The context has expired.')
 }

@@ -19,13 +19,13 @@ export class Contexts {
   private readonly settings: Settings
   private readonly books: Books
 
-  constructor (settings: Settings, books: Books) {
+  constructor(settings: Settings, books: Books) {
     this.settings = settings
     this.books = books
   }
 
   /** `undefined` if the store does not know it. Throws if it is used, which only `mustRead` is sure to find out. */
-  find (id: string, mustRead: boolean): MaybePromise<Context | undefined> {
+  find(id: string, mustRead: boolean): MaybePromise<Context | undefined> {
     const page = readPage(id)
     if (page !== undefined) return this.books.find(id, page, mustRead)
     const key = contextKey(id)
@@ -36,10 +36,11 @@ export class Contexts {
   }
 
   /** Uses a context up for its holder, so that a copy of the request that is still on its way cannot run. */
-  async void (asked: unknown): Promise<Voided> {
+  async void(asked: unknown): Promise<Voided> {
     const { context_id: id, binding, proof } = Object(asked) as NonNullable<Extras['void']>
     const digest = toDigest(proof)
-    if (!isContextId(id) || digest === undefined) throw invalid('"void" must be { "context_id", "binding", "proof" }.')
+    if (!isContextId(id) || digest === undefined)
+      throw invalid('"void" must be { "context_id", "binding", "proof" }.')
     checkBinding(binding)
 
     let context: Context | undefined
@@ -51,10 +52,13 @@ export class Contexts {
     }
     if (context === undefined) return 'unknown'
     if (!digestsEqual(voidProof(context.secretFor(binding)), digest)) {
-      throw new AshError('ASH_PROOF_INVALID', 'The proof in "void" does not match: only the holder of a context\'s nonce can void it.')
+      throw new AshError(
+        'ASH_PROOF_INVALID',
+        'The proof in "void" does not match: only the holder of a context\'s nonce can void it.'
+      )
     }
     // An entry that was there a moment ago and is now gone may have been used in between.
-    return await context.spend() === true ? 'unused' : 'used'
+    return (await context.spend()) === true ? 'unused' : 'used'
   }
 }
 
@@ -66,7 +70,7 @@ class SingleContext implements Context {
   private readonly record: ContextRecord
   private readonly settings: Settings
 
-  constructor (key: string, value: string, settings: Settings) {
+  constructor(key: string, value: string, settings: Settings) {
     this.key = key
     this.value = value
     this.record = readContext(value)
@@ -75,17 +79,17 @@ class SingleContext implements Context {
     this.subject = this.record.subject
   }
 
-  bindingFor (target: SentTarget, request: FastifyRequest): string | undefined {
+  bindingFor(target: SentTarget, request: FastifyRequest): string | undefined {
     return pinnedBinding(this.record, target, request, this.settings)
   }
 
-  secretFor (): string {
+  secretFor(): string {
     return this.record.secret
   }
 
-  spend (): MaybePromise<boolean> {
+  spend(): MaybePromise<boolean> {
     return this.settings.store.swap(this.key, this.value, SPENT)
   }
 
-  confirm (): void {}
+  confirm(): void {}
 }

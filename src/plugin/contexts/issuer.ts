@@ -28,7 +28,7 @@ export class Issuer {
   private readonly routes: Routes
   private readonly cache = new Map<string, Prepared>()
 
-  constructor (fastify: FastifyInstance, settings: Settings, routes: Routes) {
+  constructor(fastify: FastifyInstance, settings: Settings, routes: Routes) {
     this.fastify = fastify
     this.settings = settings
     this.routes = routes
@@ -37,16 +37,24 @@ export class Issuer {
   }
 
   /** Checks a `{ method, path }` from outside. Nothing is stored yet, so a bad batch leaves nothing behind. */
-  prepare (asked: unknown, variant?: Variant): Prepared {
+  prepare(asked: unknown, variant?: Variant): Prepared {
     const { method, path } = Object(asked) as Record<string, unknown>
-    if (typeof method !== 'string' || typeof path !== 'string') throw invalid('A target must be { "method": "POST", "path": "/..." }.')
+    if (typeof method !== 'string' || typeof path !== 'string')
+      throw invalid('A target must be { "method": "POST", "path": "/..." }.')
     checkTargetLength(method, path)
 
     const constraints = this.routes.hints.constraintsOf(variant)
     const key = `${constraints ? JSON.stringify(constraints) : ''}${method.length}:${method}${path}`
     let prepared = this.cache.get(key)
     if (prepared === undefined) {
-      const target = readAskedTarget(method, path, constraints, this.fastify, this.routes.hints, this.settings)
+      const target = readAskedTarget(
+        method,
+        path,
+        constraints,
+        this.fastify,
+        this.routes.hints,
+        this.settings
+      )
       prepared = { target, hints: this.routes.hints.find(target.method, target.url, constraints) }
       if (this.cache.size === MAX_CACHED) this.cache.clear()
       if (key.length <= MAX_CACHED_LENGTH) this.cache.set(key, prepared)
@@ -54,7 +62,10 @@ export class Issuer {
     return prepared
   }
 
-  issue ({ target: { binding, spelling, meaning }, hints }: Prepared, subject: string | undefined): MaybePromise<AshContext> {
+  issue(
+    { target: { binding, spelling, meaning }, hints }: Prepared,
+    subject: string | undefined
+  ): MaybePromise<AshContext> {
     const { store, contextTtlSeconds } = this.settings
     const now = Date.now()
     const issuedAt = Math.floor(now / 1000)
@@ -68,10 +79,21 @@ export class Issuer {
       meaning,
       subject: owner
     })
-    return andThen(store.add(contextKey(id), record, contextTtlSeconds * 1000 + GRACE_MS, true), added => {
-      if (added !== true) throw new StoreError('The store did not take a new context.')
-      // Hints can be missing or wrong, so any target may turn out to be idempotent and need its owner.
-      return { context_id: id, nonce, binding, issued_at: issuedAt, expires_at: issuedAt + contextTtlSeconds, ...hints, ...(owner && { owner }) }
-    })
+    return andThen(
+      store.add(contextKey(id), record, contextTtlSeconds * 1000 + GRACE_MS, true),
+      added => {
+        if (added !== true) throw new StoreError('The store did not take a new context.')
+        // Hints can be missing or wrong, so any target may turn out to be idempotent and need its owner.
+        return {
+          context_id: id,
+          nonce,
+          binding,
+          issued_at: issuedAt,
+          expires_at: issuedAt + contextTtlSeconds,
+          ...hints,
+          ...(owner && { owner })
+        }
+      }
+    )
   }
 }

@@ -15,21 +15,30 @@ const BAR = 0x7c
 
 export const contextKey = (contextId: string): string => `ctx:${contextId}`
 
-export function writeContext ({ expiresAtMs, secret, spelling, meaning, subject }: ContextRecord): string {
+export function writeContext({
+  expiresAtMs,
+  secret,
+  spelling,
+  meaning,
+  subject
+}: ContextRecord): string {
   return `1|${expiresAtMs}|${secret}|${spelling}|${meaning}|${subject}`
 }
 
 /** Reads by position, as this runs for every request. Damage within a field can only make a later comparison fail. */
-export function readContext (value: string): ContextRecord {
+export function readContext(value: string): ContextRecord {
   let expiresAtMs = 0
   let at = 2
-  for (let digit; (digit = value.charCodeAt(at) - 0x30) >= 0 && digit <= 9; at++) expiresAtMs = expiresAtMs * 10 + digit
+  for (let digit; (digit = value.charCodeAt(at) - 0x30) >= 0 && digit <= 9; at++)
+    expiresAtMs = expiresAtMs * 10 + digit
   const secretAt = at + 1
   const spellingAt = secretAt + 65
   const meaningAt = spellingAt + 23
   const subjectAt = meaningAt + (value.charCodeAt(meaningAt) === BAR ? 1 : 23)
 
-  const isWhole = value.startsWith('1|') && (value.length === subjectAt || value.length === subjectAt + 22) &&
+  const isWhole =
+    value.startsWith('1|') &&
+    (value.length === subjectAt || value.length === subjectAt + 22) &&
     [secretAt, spellingAt, meaningAt, subjectAt].every(start => value.charCodeAt(start - 1) === BAR)
   if (!isWhole) throw corruptEntry()
   return {

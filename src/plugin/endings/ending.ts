@@ -3,7 +3,11 @@ import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.j
 import { afterRelease } from './hold-answer.js'
 import { LateAnswer, type LateEnd } from './late-answer.js'
 import {
-  answerDeclaresDoubt, errorDeclaresDoubt, headersDeclareDoubt, statusOf, type Outcome
+  answerDeclaresDoubt,
+  errorDeclaresDoubt,
+  headersDeclareDoubt,
+  statusOf,
+  type Outcome
 } from './outcome.js'
 import { ProxyWatch } from './proxy.js'
 import { watchRawHead } from './raw-head.js'
@@ -36,7 +40,7 @@ export class Ending {
   private lateEnd: LateEnd | undefined
 
   /** `onOver` is called after the last write. `hasErred` says that a timeout has answered already. */
-  constructor (reply: FastifyReply, hasErred: boolean, act: Act, onOver: () => void) {
+  constructor(reply: FastifyReply, hasErred: boolean, act: Act, onOver: () => void) {
     this.reply = reply
     this.act = act
     this.onOver = onOver
@@ -48,23 +52,26 @@ export class Ending {
   }
 
   /** Runs the handler, and gives what Fastify is to take for its result. */
-  runHandler (handler: () => unknown): unknown {
+  runHandler(handler: () => unknown): unknown {
     // Fastify starts the handler after a hook that has answered, if that answer is still on its way.
     if (this.first !== undefined || this.outcome !== undefined) return undefined
     this.hasStarted = true
     const result = handler()
     if (result === this.reply || !isPromise(result)) return result
 
-    return Promise.resolve(result).then(payload => {
-      this.onReturn(payload)
-      return payload
-    }, (error: unknown) => {
-      this.late?.threw(error)
-      throw error
-    })
+    return Promise.resolve(result).then(
+      payload => {
+        this.onReturn(payload)
+        return payload
+      },
+      (error: unknown) => {
+        this.late?.threw(error)
+        throw error
+      }
+    )
   }
 
-  onError (error: unknown): void {
+  onError(error: unknown): void {
     this.isDoubtDeclared ||= errorDeclaresDoubt(error)
     if (this.first !== undefined && this.first.payload === error && !isTimeout(error)) {
       this.first.succeeded = false
@@ -72,31 +79,37 @@ export class Ending {
   }
 
   /** Ends with the answer that has reached our onSend hook. Resolves once that is recorded. */
-  settle (payload: unknown): MaybePromise<void> {
+  settle(payload: unknown): MaybePromise<void> {
     this.isDoubtDeclared ||= answerDeclaresDoubt(this.reply, payload)
     return this.end(statusOf(this.reply, payload))
   }
 
-  private onReturn (payload: unknown): void {
+  private onReturn(payload: unknown): void {
     const { reply, late } = this
     if (late !== undefined) {
       // A wait for the reply ends with the timeout's answer, and says nothing of the handler's.
       if (payload !== undefined || !this.awaitsReply) late.answered(payload)
-    } else if (payload === undefined && this.first === undefined && !reply.sent && hasLostClient(reply)) {
+    } else if (
+      payload === undefined &&
+      this.first === undefined &&
+      !reply.sent &&
+      hasLostClient(reply)
+    ) {
       // Fastify sends no empty answer to a client that has gone, and that client will ask again.
       reply.send()
     }
   }
 
-  private endWithHead (status: number, headers: unknown): MaybePromise<void> {
+  private endWithHead(status: number, headers: unknown): MaybePromise<void> {
     this.late?.onTimeoutAnswered(status)
     if (this.outcome !== undefined) return this.recorded
     this.first ??= { payload: undefined, succeeded: status < 400 }
-    this.isDoubtDeclared ||= headersDeclareDoubt(headers) || answerDeclaresDoubt(this.reply, undefined)
+    this.isDoubtDeclared ||=
+      headersDeclareDoubt(headers) || answerDeclaresDoubt(this.reply, undefined)
     return this.end(status)
   }
 
-  private end (status: number): MaybePromise<void> {
+  private end(status: number): MaybePromise<void> {
     if (this.outcome !== undefined) return this.recorded
     this.outcome = this.judge(status)
     this.recorded = andThen(this.act({ outcome: this.outcome, status }), () => {})
@@ -106,7 +119,7 @@ export class Ending {
   }
 
   /** Success and failure need the first answer and the final status to agree. */
-  private judge (status: number): Outcome {
+  private judge(status: number): Outcome {
     if (this.isDoubtDeclared || this.late !== undefined) return 'doubt'
     // A hook has answered, as with a redirect to the sign-in page, so the work was never begun.
     if (!this.hasStarted && this.proxy?.isUsed !== true) return 'failure'
@@ -117,16 +130,17 @@ export class Ending {
   }
 
   /** Waits for both the timeout's answer and the handler's, which may come in either order. */
-  private recordLateEnd (): void {
+  private recordLateEnd(): void {
     const { lateEnd } = this
     if (lateEnd === undefined || this.outcome === undefined) return
-    const isDoubt = lateEnd.outcome === 'doubt' ||
+    const isDoubt =
+      lateEnd.outcome === 'doubt' ||
       (lateEnd.outcome === 'failure' && this.proxy?.mayHaveActed(lateEnd.status) === true)
-    const recorded = andThen(this.recorded, () => isDoubt ? undefined : this.act(lateEnd))
+    const recorded = andThen(this.recorded, () => (isDoubt ? undefined : this.act(lateEnd)))
     void andThen(recorded, this.onOver)
   }
 
-  private watchSend (): void {
+  private watchSend(): void {
     const { reply } = this
     const send = reply.send.bind(reply)
     // Named first, for the reason that the other watchSend gives.
@@ -143,7 +157,7 @@ export class Ending {
   }
 
   /** Gives `undefined` if there is no handler to follow, or it is followed already. */
-  private followPastTimeout (): LateAnswer | undefined {
+  private followPastTimeout(): LateAnswer | undefined {
     if (!this.hasStarted || this.outcome !== undefined || this.late !== undefined) return undefined
     try {
       this.late = new LateAnswer(this.reply, end => {
@@ -161,7 +175,7 @@ export class Ending {
     return this.late
   }
 
-  private watchThen (): void {
+  private watchThen(): void {
     const { reply } = this
     const then = reply.then.bind(reply)
     const watched: FastifyReply['then'] = (fulfilled, rejected) => {
@@ -177,10 +191,12 @@ export class Ending {
   }
 }
 
-function isTimeout (payload: unknown): boolean {
-  return payload instanceof Error && (payload as { code?: unknown }).code === 'FST_ERR_HANDLER_TIMEOUT'
+function isTimeout(payload: unknown): boolean {
+  return (
+    payload instanceof Error && (payload as { code?: unknown }).code === 'FST_ERR_HANDLER_TIMEOUT'
+  )
 }
 
-function hasLostClient ({ request: { raw } }: FastifyReply): boolean {
+function hasLostClient({ request: { raw } }: FastifyReply): boolean {
   return raw.aborted || raw.socket.destroyed
 }

@@ -10,37 +10,44 @@ const releases = new WeakMap<FastifyReply, PromiseLike<void>>()
 // One descriptor for all replies, so that they keep sharing a shape.
 const SENT_WHILE_HELD: PropertyDescriptor = {
   configurable: true,
-  get (this: FastifyReply): boolean {
-    return releases.has(this) || Reflect.get(Object.getPrototypeOf(this), 'sent', this) as boolean
+  get(this: FastifyReply): boolean {
+    return releases.has(this) || (Reflect.get(Object.getPrototypeOf(this), 'sent', this) as boolean)
   }
 }
 
 /** Calls `send` once `recorded` has resolved, with the status and headers as they are now. */
-export function holdAnswer (reply: FastifyReply, recorded: PromiseLike<void>, send: () => void): void {
+export function holdAnswer(
+  reply: FastifyReply,
+  recorded: PromiseLike<void>,
+  send: () => void
+): void {
   // A second answer can get past the app's own asynchronous onSend hook. Only the first is sent.
   if (releases.has(reply)) return
 
   const { statusCode } = reply
   const headers = copyHeaders(reply)
   Object.defineProperty(reply, 'sent', SENT_WHILE_HELD)
-  releases.set(reply, recorded.then(() => {
-    releases.delete(reply)
-    if (reply.sent) return
-    reply.raw.statusCode = statusCode
-    restoreHeaders(reply, headers)
-    send()
-  }))
+  releases.set(
+    reply,
+    recorded.then(() => {
+      releases.delete(reply)
+      if (reply.sent) return
+      reply.raw.statusCode = statusCode
+      restoreHeaders(reply, headers)
+      send()
+    })
+  )
 }
 
 /** Calls `next` once the reply's answer is no longer held, or at once if it is not. */
-export function afterRelease (reply: FastifyReply, next: () => void): void {
+export function afterRelease(reply: FastifyReply, next: () => void): void {
   const release = releases.get(reply)
   if (release === undefined) next()
   else void release.then(next)
 }
 
 /** Lists are copied too, since Fastify adds a cookie to the list that it has. */
-export function copyHeaders (reply: FastifyReply): ReplyHeaders {
+export function copyHeaders(reply: FastifyReply): ReplyHeaders {
   const headers = reply.getHeaders()
   for (const [name, value] of Object.entries(headers)) {
     if (Array.isArray(value)) headers[name] = [...value]
@@ -48,7 +55,7 @@ export function copyHeaders (reply: FastifyReply): ReplyHeaders {
   return headers
 }
 
-function restoreHeaders (reply: FastifyReply, wanted: ReplyHeaders): void {
+function restoreHeaders(reply: FastifyReply, wanted: ReplyHeaders): void {
   const present = reply.getHeaders()
   for (const name of Object.keys({ ...present, ...wanted })) {
     if (String(present[name]) === String(wanted[name])) continue

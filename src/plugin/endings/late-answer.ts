@@ -7,7 +7,7 @@ import { makeSpareReply } from './spare-reply.js'
 
 export interface LateEnd extends End {
   /** Set after a success: a reply with the answer's headers, and its serialized payload. */
-  answer?: { reply: FastifyReply, payload: unknown }
+  answer?: { reply: FastifyReply; payload: unknown }
 }
 
 type Method = (...args: unknown[]) => unknown
@@ -26,7 +26,7 @@ export class LateAnswer {
   private hasResult = false
 
   /** `onEnd` is called once at most. */
-  constructor (reply: FastifyReply, onEnd: (end: LateEnd) => void) {
+  constructor(reply: FastifyReply, onEnd: (end: LateEnd) => void) {
     this.reply = reply
     this.onEnd = onEnd
     this.spare = makeSpareReply(reply, payload => this.serialized(payload))
@@ -41,19 +41,19 @@ export class LateAnswer {
   }
 
   /** Runs `send`, which starts the timeout's own answer. */
-  answerTimeout (send: () => FastifyReply): FastifyReply {
+  answerTimeout(send: () => FastifyReply): FastifyReply {
     return this.inTimeoutAnswer.run(true, send)
   }
 
   /** Call this when the head of the timeout's answer has been written. */
-  onTimeoutAnswered (status: number): void {
+  onTimeoutAnswered(status: number): void {
     this.timeoutStatus ??= status
     // While it is enabled, it slows every promise of the process down.
     this.inTimeoutAnswer.disable()
   }
 
   /** Takes what the handler has sent or returned. */
-  answered (payload: unknown): void {
+  answered(payload: unknown): void {
     if (payload instanceof Error) return this.threw(payload)
     if (!this.takeResult()) return
     const { spare } = this
@@ -68,16 +68,16 @@ export class LateAnswer {
     }
   }
 
-  threw (error: unknown): void {
+  threw(error: unknown): void {
     if (!this.takeResult()) return
     const { spare } = this
     if (errorDeclaresDoubt(error) || answerDeclaresDoubt(spare, undefined)) return this.onEnd(DOUBT)
-    const { statusCode, status } = Object(error) as { statusCode?: number, status?: number }
+    const { statusCode, status } = Object(error) as { statusCode?: number; status?: number }
     this.onEnd(failureOrDoubt(statusCode ?? status ?? spare.statusCode))
   }
 
   /** Says whether this is the handler's first result. */
-  private takeResult (): boolean {
+  private takeResult(): boolean {
     if (this.hasResult) return false
     this.hasResult = true
     // The handler may have set its status on `reply.raw`.
@@ -86,19 +86,21 @@ export class LateAnswer {
     return true
   }
 
-  private giveUp (): void {
+  private giveUp(): void {
     if (this.takeResult()) this.onEnd(DOUBT)
   }
 
-  private serialized (payload: unknown): void {
+  private serialized(payload: unknown): void {
     const { spare } = this
     const status = statusOf(spare, payload)
     // From 400, a serializer or a hook has failed after the handler's success.
-    this.onEnd(status < 400 ? { outcome: 'success', status, answer: { reply: spare, payload } } : DOUBT)
+    this.onEnd(
+      status < 400 ? { outcome: 'success', status, answer: { reply: spare, payload } } : DOUBT
+    )
   }
 
   /** Passes the handler's calls of one method of the real reply on to `listener` too. */
-  private watch (name: keyof FastifyReply, listener: Method): void {
+  private watch(name: keyof FastifyReply, listener: Method): void {
     const { reply } = this
     const original = (reply[name] as Method).bind(reply)
     Reflect.set(reply, name, (...args: unknown[]) => {
@@ -114,6 +116,6 @@ export class LateAnswer {
 }
 
 /** The timeout aborts `request.signal`, so any other error may be that of work cut off halfway. */
-function failureOrDoubt (status: number): LateEnd {
+function failureOrDoubt(status: number): LateEnd {
   return status >= 400 && status < 500 ? { outcome: 'failure', status } : DOUBT
 }

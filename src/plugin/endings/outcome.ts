@@ -15,32 +15,32 @@ export type OutcomeLabel = 'failed' | 'unknown' | undefined
 
 const OUTCOME_HEADER = 'x-ash-outcome'
 
-export function isWebResponse (payload: unknown): payload is Response {
+export function isWebResponse(payload: unknown): payload is Response {
   return Object.prototype.toString.call(payload) === '[object Response]'
 }
 
 /** Fastify applies the status of a web Response only after the onSend hooks. */
-export function statusOf (reply: FastifyReply, payload: unknown): number {
+export function statusOf(reply: FastifyReply, payload: unknown): number {
   return isWebResponse(payload) ? payload.status : reply.statusCode
 }
 
-export function declareDoubt (reply: FastifyReply): void {
+export function declareDoubt(reply: FastifyReply): void {
   reply.header(OUTCOME_HEADER, 'unknown')
 }
 
 /** Whether the app has set `x-ash-outcome: unknown` on a reply, or on the Response that it sends. */
-export function answerDeclaresDoubt (reply: FastifyReply, payload: unknown): boolean {
+export function answerDeclaresDoubt(reply: FastifyReply, payload: unknown): boolean {
   if (saysUnknown(reply.getHeader(OUTCOME_HEADER))) return true
   return isWebResponse(payload) && headersDeclareDoubt(payload.headers)
 }
 
 /** The error itself is read, since an app's own error handler may not copy its headers. */
-export function errorDeclaresDoubt (error: unknown): boolean {
+export function errorDeclaresDoubt(error: unknown): boolean {
   return headersDeclareDoubt((Object(error) as { headers?: unknown }).headers)
 }
 
 /** Takes headers in any shape that an error or `writeHead` may have them. */
-export function headersDeclareDoubt (headers: unknown): boolean {
+export function headersDeclareDoubt(headers: unknown): boolean {
   return pairsOf(headers).some(([name, value]) => {
     return String(name).toLowerCase() === OUTCOME_HEADER && saysUnknown(value)
   })
@@ -50,7 +50,7 @@ export function headersDeclareDoubt (headers: unknown): boolean {
  * Puts the plugin's label on an answer, in place of any that the app has set.
  * Gives the payload to send.
  */
-export function labelAnswer (reply: FastifyReply, payload: unknown, label: OutcomeLabel): unknown {
+export function labelAnswer(reply: FastifyReply, payload: unknown, label: OutcomeLabel): unknown {
   if (hasAnswered(reply)) return payload
   if (label !== undefined) {
     reply.header(OUTCOME_HEADER, label)
@@ -67,15 +67,15 @@ export function labelAnswer (reply: FastifyReply, payload: unknown, label: Outco
   return new Response(payload.body, { status: payload.status, headers })
 }
 
-function saysUnknown (value: unknown): boolean {
+function saysUnknown(value: unknown): boolean {
   return /\bunknown\b/i.test(String(value))
 }
 
-function pairsOf (headers: unknown): unknown[][] {
+function pairsOf(headers: unknown): unknown[][] {
   if (headers instanceof Headers || headers instanceof Map) return [...headers]
   if (isObject(headers)) return Object.entries(headers)
   if (!Array.isArray(headers)) return []
   if (headers.every(Array.isArray)) return headers
   // Node also takes names and values in one flat list.
-  return headers.flatMap((name: unknown, at) => at % 2 === 0 ? [[name, headers[at + 1]]] : [])
+  return headers.flatMap((name: unknown, at) => (at % 2 === 0 ? [[name, headers[at + 1]]] : []))
 }

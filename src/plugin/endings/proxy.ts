@@ -29,7 +29,7 @@ export class ProxyWatch {
   private hasDoubtfulTry = false
 
   /** Gives `undefined` if no proxy plugin is registered for the reply's route. */
-  static on (reply: FastifyReply & { from?: unknown }): ProxyWatch | undefined {
+  static on(reply: FastifyReply & { from?: unknown }): ProxyWatch | undefined {
     if (typeof reply.from !== 'function') return undefined
     const watch = new ProxyWatch()
     const from = (reply.from as From).bind(reply)
@@ -38,16 +38,21 @@ export class ProxyWatch {
     return watch
   }
 
-  get isUsed (): boolean {
+  get isUsed(): boolean {
     return this.forwards > 0
   }
 
   /** Whether the service may have acted, though the answer has this status of 400 or above. */
-  mayHaveActed (status: number): boolean {
+  mayHaveActed(status: number): boolean {
     return this.hasDoubtfulTry || (status >= 500 && this.unsent < this.forwards)
   }
 
-  private forward (reply: FastifyReply, from: From, source?: string, options?: FromOptions | null): FastifyReply {
+  private forward(
+    reply: FastifyReply,
+    from: From,
+    source?: string,
+    options?: FromOptions | null
+  ): FastifyReply {
     let isUnsent = false
     // Only this option hears of every try: a refused connection may follow one that got through.
     const retryDelay = (tried: ProxyTry): unknown => {
@@ -76,14 +81,14 @@ export class ProxyWatch {
  * For a request that was aborted, the proxy plugin sets the service's status and sends nothing.
  * An empty stream ends the call with that status, as one whose answer was not kept.
  */
-function sendDropped (reply: FastifyReply, options?: FromOptions | null): void {
+function sendDropped(reply: FastifyReply, options?: FromOptions | null): void {
   // The app's callback, which has not run, might have made another answer of the service's.
   if (options?.onResponse) declareDoubt(reply)
   reply.send(Readable.from([]))
 }
 
 /** Whether an error, or its cause, says that no connection was made. */
-function isConnectError (error: unknown): boolean {
+function isConnectError(error: unknown): boolean {
   if (!(error instanceof Error)) return false
   // Node tries each address of a host.
   if (error instanceof AggregateError) return error.errors.every(isConnectError)

@@ -9,7 +9,7 @@ import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 type HeadListener = (status: number, headers?: unknown) => MaybePromise<void>
 
 /** Tells `listener` of the head of a reply, however it is written. It may be told twice. */
-export function watchRawHead (reply: FastifyReply, listener: HeadListener): void {
+export function watchRawHead(reply: FastifyReply, listener: HeadListener): void {
   watchWriteHead(reply.raw, listener)
   // HTTP/2 can send a head without writeHead. It also emits this for a stream that was reset.
   reply.raw.once('finish', () => {
@@ -20,7 +20,7 @@ export function watchRawHead (reply: FastifyReply, listener: HeadListener): void
   if (headers.upgrade !== undefined && upgrade !== false) watchSocket(reply.raw.socket!, listener)
 }
 
-function watchWriteHead (raw: ServerResponse, listener: HeadListener): void {
+function watchWriteHead(raw: ServerResponse, listener: HeadListener): void {
   const writeHead = raw.writeHead.bind(raw) as (status: number, ...rest: unknown[]) => unknown
   // Named first, for the reason that watchSend gives.
   const watched = (status: number, ...rest: unknown[]): ServerResponse => {
@@ -35,7 +35,7 @@ function watchWriteHead (raw: ServerResponse, listener: HeadListener): void {
  * A WebSocket server writes its 101, or its refusal, straight to the socket.
  * That head is held back until the step is recorded.
  */
-function watchSocket (socket: Socket, listener: HeadListener): void {
+function watchSocket(socket: Socket, listener: HeadListener): void {
   let hasSeenHead = false
   for (const name of ['write', 'end'] as const) {
     const original = socket[name].bind(socket) as (...args: unknown[]) => never

@@ -16,19 +16,19 @@ export class Running {
   private isClosed = false
   private onIdle: (() => void) | undefined
 
-  constructor (fastify: FastifyInstance) {
+  constructor(fastify: FastifyInstance) {
     this.fastify = fastify
     // The onClose hook that was added last runs first. Added this late, the wait comes after the
     // server has closed, and before every other plugin's hook, whatever their order.
     fastify.addHook('preClose', async () => {
-      (fastify as Closable).onClose(() => this.close())
+      ;(fastify as Closable).onClose(() => this.close())
     })
     // Fastify skips the other preClose hooks after one that fails.
     fastify.addHook('onClose', () => this.close())
   }
 
   /** Counts one more, until the function that it gives is called. */
-  enter (): () => void {
+  enter(): () => void {
     if (this.isClosed) {
       throw new AshError('ASH_INTERNAL_ERROR', 'The server is closing; send the request again.')
     }
@@ -38,11 +38,11 @@ export class Running {
     }
   }
 
-  private close (): Promise<void> {
-    return this.closing ??= this.waitUntilIdle()
+  private close(): Promise<void> {
+    return (this.closing ??= this.waitUntilIdle())
   }
 
-  private async waitUntilIdle (): Promise<void> {
+  private async waitUntilIdle(): Promise<void> {
     if (this.count > 0) {
       await new Promise<void>(resolve => {
         const timer = setTimeout(resolve, CLOSE_LIMIT_SECONDS * 1000)
@@ -54,8 +54,10 @@ export class Running {
     }
     this.isClosed = true
     if (this.count === 0) return
-    this.fastify.log.error({ running: this.count },
+    this.fastify.log.error(
+      { running: this.count },
       `fastify-ash: close() has waited ${CLOSE_LIMIT_SECONDS} seconds for calls and steps that ` +
-      'are still running. Their keys and links may stay held; look up how they ended.')
+        'are still running. Their keys and links may stay held; look up how they ended.'
+    )
   }
 }

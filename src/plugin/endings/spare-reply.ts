@@ -13,7 +13,7 @@ const receivers = new WeakMap<FastifyReply, Receiver>()
  * Starts with the status, the headers and the decorations that `reply` has now.
  * Throws if Fastify's reply is no longer made this way.
  */
-export function makeSpareReply (reply: FastifyReply, receiver: Receiver): FastifyReply {
+export function makeSpareReply(reply: FastifyReply, receiver: Receiver): FastifyReply {
   const { request, log } = reply
   const Reply = reply.constructor as ReplyClass
   const spare = new Reply(new ServerResponse(request.raw), request, log)
@@ -26,11 +26,11 @@ export function makeSpareReply (reply: FastifyReply, receiver: Receiver): Fastif
 }
 
 /** Who takes the serialized answer of a spare reply; `undefined` for a real one. */
-export function receiverOf (reply: FastifyReply): Receiver | undefined {
+export function receiverOf(reply: FastifyReply): Receiver | undefined {
   return receivers.get(reply)
 }
 
-function isSetByApp (reply: FastifyReply, key: string | symbol): boolean {
+function isSetByApp(reply: FastifyReply, key: string | symbol): boolean {
   if (typeof key === 'string') return key !== 'raw' && !(key in Object.getPrototypeOf(reply))
   const name = String(key.description)
   return name === 'fastify.reply.serializer' || !name.startsWith('fastify.')

@@ -21,12 +21,12 @@ const CLAIMED = '1|claimed|'
 
 export const linkKey = (chainHash: string): string => `link:${chainHash}`
 
-export function writeLink ({ flowId, step, subject, route }: LinkRecord): string {
+export function writeLink({ flowId, step, subject, route }: LinkRecord): string {
   return ['1', flowId, step, subject, route].join('|')
 }
 
 /** The link, or `undefined` if a request has claimed it. */
-export function readLink (value: string): LinkRecord | undefined {
+export function readLink(value: string): LinkRecord | undefined {
   if (value.startsWith(CLAIMED)) return undefined
   const match = LINK.exec(value)
   if (match === null) throw corruptEntry()
@@ -34,7 +34,7 @@ export function readLink (value: string): LinkRecord | undefined {
 }
 
 /** A claim names its holder, so that a late or repeated "give back" cannot undo someone else's. */
-export function writeClaim (contextId: string): string {
+export function writeClaim(contextId: string): string {
   return CLAIMED + contextId
 }
 

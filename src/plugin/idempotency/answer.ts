@@ -5,7 +5,8 @@ import { decompress } from '../decompress.js'
 import type { KeptAnswer } from './record.js'
 
 // A cookie is for one response alone, and the rest are set anew for each.
-const NEVER_KEPT = /^(?:set-cookie2?|content-length|transfer-encoding|connection|keep-alive|date|trailer|x-ash-.*)$/
+const NEVER_KEPT =
+  /^(?:set-cookie2?|content-length|transfer-encoding|connection|keep-alive|date|trailer|x-ash-.*)$/
 
 /** What takes the handler's place for one request. */
 export interface StandIn {
@@ -23,23 +24,23 @@ export class Keeper implements StandIn {
   private before: KeptAnswer['headers'] = {}
   private awaitsAnswer = false
 
-  constructor (reply: FastifyReply) {
+  constructor(reply: FastifyReply) {
     this.reply = reply
   }
 
-  handle (handler: () => unknown): unknown {
+  handle(handler: () => unknown): unknown {
     this.before = headersOf(this.reply)
     this.awaitsAnswer = true
     return handler()
   }
 
-  beforeHooks (payload: unknown): unknown {
+  beforeHooks(payload: unknown): unknown {
     if (this.awaitsAnswer) this.keep(this.reply, payload)
     return payload
   }
 
   /** `reply` has the answer's status and headers, and `payload` is its serialized body. */
-  keep (reply: FastifyReply, payload: unknown): void {
+  keep(reply: FastifyReply, payload: unknown): void {
     this.awaitsAnswer = false
     const own = Object.entries(headersOf(reply)).filter(([name, value]) => {
       return !NEVER_KEPT.test(name) && String(value) !== String(this.before[name])
@@ -55,35 +56,56 @@ export class Replay implements StandIn {
   private readonly marks: Record<string, string>
   private body: Buffer | undefined
 
-  constructor (reply: FastifyReply, answer: KeptAnswer, marks: Record<string, string>) {
+  constructor(reply: FastifyReply, answer: KeptAnswer, marks: Record<string, string>) {
     this.reply = reply
     this.answer = answer
     this.marks = marks
   }
 
-  handle (): void {
+  handle(): void {
     const { status, headers, body } = this.answer
     // As bytes, which no serializer touches.
     this.body = body === undefined ? undefined : Buffer.from(body, 'base64')
-    this.reply.code(status).headers({ ...headers, ...this.marks }).send(this.body)
+    this.reply
+      .code(status)
+      .headers({ ...headers, ...this.marks })
+      .send(this.body)
   }
 
-  beforeHooks (payload: unknown): unknown {
+  beforeHooks(payload: unknown): unknown {
     return this.answer.isText && payload === this.body ? this.body?.toString() : payload
   }
 }
 
-function headersOf (reply: FastifyReply): KeptAnswer['headers'] {
-  return Object.fromEntries(Object.entries(reply.getHeaders()).map(([name, value]) => [name, Array.isArray(value) ? value.map(String) : String(value)]))
+function headersOf(reply: FastifyReply): KeptAnswer['headers'] {
+  return Object.fromEntries(
+    Object.entries(reply.getHeaders()).map(([name, value]) => [
+      name,
+      Array.isArray(value) ? value.map(String) : String(value)
+    ])
+  )
 }
 
-function toKept (status: number, headers: KeptAnswer['headers'], payload: unknown): KeptAnswer | undefined {
+function toKept(
+  status: number,
+  headers: KeptAnswer['headers'],
+  payload: unknown
+): KeptAnswer | undefined {
   if (payload === undefined || payload === null) return { status, headers, isText: false }
-  if ((typeof payload !== 'string' && !Buffer.isBuffer(payload)) || Buffer.byteLength(payload) > MAX_KEPT_BYTES) return undefined
+  if (
+    (typeof payload !== 'string' && !Buffer.isBuffer(payload)) ||
+    Buffer.byteLength(payload) > MAX_KEPT_BYTES
+  )
+    return undefined
 
   // The handler may have compressed it for this request's Accept-Encoding, as reply.compress does.
   const { 'content-encoding': encoding, ...others } = headers
   const bytes = Buffer.from(payload)
   const plain = encoding === undefined ? undefined : decompress(bytes, encoding, MAX_KEPT_BYTES)
-  return { status, headers: plain === undefined ? headers : others, body: (plain ?? bytes).toString('base64'), isText: typeof payload === 'string' }
+  return {
+    status,
+    headers: plain === undefined ? headers : others,
+    body: (plain ?? bytes).toString('base64'),
+    isText: typeof payload === 'string'
+  }
 }

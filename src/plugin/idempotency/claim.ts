@@ -23,7 +23,7 @@ export class Claim {
   /** The entries that may hold this request's mark, each with its lifetime. */
   private readonly entries = new Map<string, number>()
 
-  constructor (store: Store, key: string, ttlMs: number, call: Omit<CallRecord, 'state' | 'until'>) {
+  constructor(store: Store, key: string, ttlMs: number, call: Omit<CallRecord, 'state' | 'until'>) {
     const now = Date.now()
     this.store = store
     this.key = key
@@ -35,24 +35,25 @@ export class Claim {
   }
 
   /** `undefined` if the key is now this request's, and otherwise the call that has it. */
-  async take (): Promise<CallRecord | undefined> {
+  async take(): Promise<CallRecord | undefined> {
     const held = await this.hold(this.key, this.ttlMs)
     if (typeof held === 'object') return held
     if (this.store.dropIf !== undefined) return undefined
 
-    const other = await this.findRenewal() ?? (held === 'inherited' ? await this.renew() : undefined)
+    const other =
+      (await this.findRenewal()) ?? (held === 'inherited' ? await this.renew() : undefined)
     if (other !== undefined) await this.free()
     return other
   }
 
-  async free (): Promise<void> {
+  async free(): Promise<void> {
     // The renewal goes first, so that whoever finds the key free finds all of it so.
     for (const key of [...this.entries.keys()].reverse()) {
       for (const value of this.written) await giveUp(this.store, key, value)
     }
   }
 
-  async close (outcome: Partial<CallRecord>): Promise<void> {
+  async close(outcome: Partial<CallRecord>): Promise<void> {
     const { store } = this
     const value = writeCall({ ...this.record, ...outcome })
     const earlier = this.written.filter(each => each !== value)
@@ -61,26 +62,26 @@ export class Claim {
     for (const [key, ttlMs] of this.entries) {
       if (await this.swapAny(key, earlier, value)) continue
       // It has expired, or been lost, while the handler ran. The second swap tells the memory store that it will not grow.
-      if (await store.add(key, value, ttlMs) === true) await store.swap(key, value, value)
+      if ((await store.add(key, value, ttlMs)) === true) await store.swap(key, value, value)
     }
   }
 
-  private async swapAny (key: string, expected: string[], next: string): Promise<boolean> {
+  private async swapAny(key: string, expected: string[], next: string): Promise<boolean> {
     for (const value of expected) {
-      if (await this.store.swap(key, value, next) === true) return true
+      if ((await this.store.swap(key, value, next)) === true) return true
     }
     return false
   }
 
   /** Puts this request's mark on an entry, or gives the call whose mark is there. */
-  private async hold (key: string, ttlMs: number): Promise<'new' | 'inherited' | CallRecord> {
+  private async hold(key: string, ttlMs: number): Promise<'new' | 'inherited' | CallRecord> {
     const { store, running } = this
     this.entries.set(key, ttlMs)
     for (let round = 0; round < ROUNDS; round++) {
-      if (await store.add(key, running, ttlMs) === true) return 'new'
+      if ((await store.add(key, running, ttlMs)) === true) return 'new'
       const value = await store.get(key)
       if (value === SPENT) {
-        if (await store.swap(key, SPENT, running) === true) return 'inherited'
+        if ((await store.swap(key, SPENT, running)) === true) return 'inherited'
       } else if (value !== undefined) {
         // A write that the store's client resent finds its own mark.
         return value === running ? 'inherited' : readCall(value)
@@ -90,15 +91,19 @@ export class Claim {
   }
 
   /** The next period counts too, as another server's clock may be in it already. */
-  private async findRenewal (): Promise<CallRecord | undefined> {
-    const values = await Promise.all([-1, 0, 1].map(async offset => this.store.get(renewalKey(this.key, this.period + offset))))
-    return values.flatMap(value => value ? readCall(value) : []).find(({ until }) => until > Date.now())
+  private async findRenewal(): Promise<CallRecord | undefined> {
+    const values = await Promise.all(
+      [-1, 0, 1].map(async offset => this.store.get(renewalKey(this.key, this.period + offset)))
+    )
+    return values
+      .flatMap(value => (value ? readCall(value) : []))
+      .find(({ until }) => until > Date.now())
   }
 
-  private async renew (): Promise<CallRecord | undefined> {
+  private async renew(): Promise<CallRecord | undefined> {
     const held = await this.hold(renewalKey(this.key, this.period), 2 * this.ttlMs)
     if (typeof held === 'object') return held
     // If the key expired before the renewal was there, another request may have taken it and seen none.
-    return await this.store.get(this.key) === this.running ? undefined : this.record
+    return (await this.store.get(this.key)) === this.running ? undefined : this.record
   }
 }

@@ -31,19 +31,26 @@ export interface CallRecord {
 }
 
 /** A subject's fingerprint has no "|", so no two subjects share a key. */
-export const callKey = (subject: string, key: string): string => ANSWER_PREFIX + sha256(`${subject}|${key}`)
+export const callKey = (subject: string, key: string): string =>
+  ANSWER_PREFIX + sha256(`${subject}|${key}`)
 export const renewalKey = (key: string, period: number): string => `${key}:${period}`
 
 /** An answer whose headers make it too long is left out. */
-export function writeCall (record: CallRecord): string {
+export function writeCall(record: CallRecord): string {
   const value = `1|${asciiJson(record)}`
   return value.length <= MAX_ANSWER_LENGTH ? value : writeCall({ ...record, answer: undefined })
 }
 
-export function readCall (value: string): CallRecord {
+export function readCall(value: string): CallRecord {
   try {
     const record = JSON.parse(value.slice(2)) as CallRecord
-    if (value.startsWith('1|') && (record.state === 'done' ? record.status! >= 100 : ['running', 'unknown'].includes(record.state))) return record
+    if (
+      value.startsWith('1|') &&
+      (record.state === 'done'
+        ? record.status! >= 100
+        : ['running', 'unknown'].includes(record.state))
+    )
+      return record
   } catch {
     // The parser's own error quotes the value.
   }

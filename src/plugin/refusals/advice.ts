@@ -7,23 +7,40 @@ import { asciiJson } from '../../lib/text.js'
 // Proxies have small buffers for headers. Longer advice is in a refusal's body alone.
 const MAX_ADVICE_LENGTH = 2048
 const EXPOSE = 'access-control-expose-headers'
-const OUR_HEADERS = ['x-ash-error', 'x-ash-step', 'x-ash-link', 'x-ash-hint', 'x-ash-report', 'x-ash-outcome', 'idempotent-replayed', 'retry-after']
+const OUR_HEADERS = [
+  'x-ash-error',
+  'x-ash-step',
+  'x-ash-link',
+  'x-ash-hint',
+  'x-ash-report',
+  'x-ash-outcome',
+  'idempotent-replayed',
+  'retry-after'
+]
 
 /** In a header, it also reaches the client where the body is the app's own, or there is none. */
-export function advise (reply: FastifyReply, advice: Advice | undefined): void {
+export function advise(reply: FastifyReply, advice: Advice | undefined): void {
   const text = advice && asciiJson(advice)
   if (text !== undefined && text.length <= MAX_ADVICE_LENGTH) setHeader(reply, 'x-ash-hint', text)
 }
 
 /** Sets a header that a hijacked reply sends too, and that the app's own `reply.header` overrides. */
-export function setHeader (reply: FastifyReply, name: string, value: string): void {
+export function setHeader(reply: FastifyReply, name: string, value: string): void {
   // A handler timeout may have answered while the store was being asked.
   if (!hasAnswered(reply)) reply.raw.setHeader(name, value)
 }
 
 /** Lets a page on another origin read our headers, if the app lets it read the response. */
-export function exposeHeaders (reply: FastifyReply): void {
+export function exposeHeaders(reply: FastifyReply): void {
   if (!reply.hasHeader('access-control-allow-origin')) return
-  const own = String(reply.getHeader(EXPOSE) ?? '').split(',').map(name => name.trim()).filter(Boolean)
-  reply.header(EXPOSE, [...own, ...OUR_HEADERS.filter(name => !own.some(other => other.toLowerCase() === name))].join(', '))
+  const own = String(reply.getHeader(EXPOSE) ?? '')
+    .split(',')
+    .map(name => name.trim())
+    .filter(Boolean)
+  reply.header(
+    EXPOSE,
+    [...own, ...OUR_HEADERS.filter(name => !own.some(other => other.toLowerCase() === name))].join(
+      ', '
+    )
+  )
 }

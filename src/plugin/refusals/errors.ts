@@ -11,20 +11,22 @@ export const EXTENSION_STATUS = {
 /** The codes that are not in ASH's specification. `AshErrorCode` leaves them out, so that a `switch` over it stays whole. */
 export type AshExtensionCode = keyof typeof EXTENSION_STATUS
 
-export function extensionError (code: AshExtensionCode, message: string): AshError {
-  return Object.assign(new AshError(code as AshErrorCode, message), { httpStatus: EXTENSION_STATUS[code] })
+export function extensionError(code: AshExtensionCode, message: string): AshError {
+  return Object.assign(new AshError(code as AshErrorCode, message), {
+    httpStatus: EXTENSION_STATUS[code]
+  })
 }
 
 /** A refusal whose code has several causes, with different cures. */
 export class ReasonedError extends AshError {
   readonly reason: string
 
-  constructor (code: AshErrorCode, reason: string, message: string) {
+  constructor(code: AshErrorCode, reason: string, message: string) {
     super(code, message)
     this.reason = reason
   }
 
-  override toJSON (): ReturnType<AshError['toJSON']> & { reason: string } {
+  override toJSON(): ReturnType<AshError['toJSON']> & { reason: string } {
     return { ...super.toJSON(), reason: this.reason }
   }
 }
@@ -33,7 +35,7 @@ export class ReasonedError extends AshError {
 export class AppRejection extends Error {}
 
 /** Whatever is not a refusal already is a doubt, and closes the door with 500. */
-export function toAshError (error: unknown): AshError {
+export function toAshError(error: unknown): AshError {
   if (error instanceof AshError) return error
   return new AshError('ASH_INTERNAL_ERROR', ...explainFault(error))
 }

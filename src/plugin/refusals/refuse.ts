@@ -7,7 +7,13 @@ import { advise } from './advice.js'
 import { AppRejection, toAshError } from './errors.js'
 
 /** Answers in place of the handler. The caller must not go on to the next hook. */
-export function refuse ({ onRefusal }: Settings, thrown: unknown, request: FastifyRequest, reply: FastifyReply, advice?: Advice): void {
+export function refuse(
+  { onRefusal }: Settings,
+  thrown: unknown,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  advice?: Advice
+): void {
   if (thrown instanceof AppRejection) return sendError(thrown.cause, reply)
 
   const error = toAshError(thrown)
@@ -18,7 +24,9 @@ export function refuse ({ onRefusal }: Settings, thrown: unknown, request: Fasti
 
   // `reply.sent` stays false while asynchronous onSend hooks run.
   let answered = false
-  watchSend(reply, () => { answered = true })
+  watchSend(reply, () => {
+    answered = true
+  })
   void attempt(
     () => {
       const result = onRefusal(error, request, reply)
@@ -32,6 +40,10 @@ export function refuse ({ onRefusal }: Settings, thrown: unknown, request: Fasti
 }
 
 /** Fastify sends anything but an Error as an ordinary payload. */
-function sendError (thrown: unknown, reply: FastifyReply): void {
-  reply.send(thrown instanceof Error ? thrown : Object.assign(new Error('The request was refused.'), Object(thrown)))
+function sendError(thrown: unknown, reply: FastifyReply): void {
+  reply.send(
+    thrown instanceof Error
+      ? thrown
+      : Object.assign(new Error('The request was refused.'), Object(thrown))
+  )
 }

@@ -10,29 +10,38 @@ import { setHeader } from './advice.js'
 
 const LOG_INTERVAL_MS = 10_000
 
-export function isEnforced (request: FastifyRequest, policy: Policy): MaybePromise<boolean> {
+export function isEnforced(request: FastifyRequest, policy: Policy): MaybePromise<boolean> {
   // The client will send a call with a key again, and only the checks keep that from running twice.
   return isKeyedCall(request, policy) || asksToEnforce(request, policy.enforce)
 }
 
-export function isKeyedCall ({ headers }: FastifyRequest, { idempotent }: Policy): boolean {
+export function isKeyedCall({ headers }: FastifyRequest, { idempotent }: Policy): boolean {
   return idempotent && headers['x-ash-proof'] !== undefined && headers[KEY_HEADER] !== undefined
 }
 
 /** What the `enforce` option says of a request. */
-export function asksToEnforce (request: FastifyRequest, enforce: Policy['enforce']): MaybePromise<boolean> {
+export function asksToEnforce(
+  request: FastifyRequest,
+  enforce: Policy['enforce']
+): MaybePromise<boolean> {
   if (typeof enforce === 'boolean') return enforce
-  return attempt(() => andThen(enforce(request), answer => answer !== false), error => {
-    request.log.error({ cause: describeCause(error) }, 'fastify-ash: the enforce function threw, so the request is refused.')
-    return true
-  })
+  return attempt(
+    () => andThen(enforce(request), answer => answer !== false),
+    error => {
+      request.log.error(
+        { cause: describeCause(error) },
+        'fastify-ash: the enforce function threw, so the request is refused.'
+      )
+      return true
+    }
+  )
 }
 
 export class Reporter {
   /** By route and code. */
-  private readonly lines = new Map<string, { loggedAt: number, count: number }>()
+  private readonly lines = new Map<string, { loggedAt: number; count: number }>()
 
-  report (error: AshError, request: FastifyRequest, reply: FastifyReply): void {
+  report(error: AshError, request: FastifyRequest, reply: FastifyReply): void {
     publishFailed('reported', 'ash', request, error)
     setHeader(reply, 'x-ash-report', error.code)
 
@@ -43,7 +52,9 @@ export class Reporter {
     line.count++
     if (Math.abs(Date.now() - line.loggedAt) < LOG_INTERVAL_MS) return
     request.log[error.httpStatus >= 500 ? 'error' : 'warn'](
-      { code: error.code, method, route, count: line.count, cause: describeCause(error.cause) }, `Reported, and let through: ${error.message}`)
+      { code: error.code, method, route, count: line.count, cause: describeCause(error.cause) },
+      `Reported, and let through: ${error.message}`
+    )
     this.lines.set(key, { loggedAt: Date.now(), count: 0 })
   }
 }

@@ -11,26 +11,35 @@ import { asksToEnforce, isKeyedCall } from './report.js'
 const WAIVABLE: readonly AshErrorCode[] = ['ASH_CHAIN_BROKEN', 'ASH_MODE_VIOLATION']
 
 /** Runs a check that does not guard the key, unless the call has failed one already. */
-export function unlessWaived (visit: Visit, check: (visit: Visit) => MaybePromise<void>): MaybePromise<void> {
-  const { request, route: { policy } } = visit
+export function unlessWaived(
+  visit: Visit,
+  check: (visit: Visit) => MaybePromise<void>
+): MaybePromise<void> {
+  const {
+    request,
+    route: { policy }
+  } = visit
   if (policy.enforce === true || !isKeyedCall(request, policy)) return check(visit)
   if (visit.waived !== undefined) return
 
-  return attempt(() => check(visit), error => {
-    if (!(error instanceof AshError) || !WAIVABLE.includes(error.code)) throw error
-    if (policy.chain === 'continue' && mayShareKey(request)) throw error
-    return andThen(asksToEnforce(request, policy.enforce), isEnforced => {
-      if (isEnforced) throw error
-      visit.waived = error
-    })
-  })
+  return attempt(
+    () => check(visit),
+    error => {
+      if (!(error instanceof AshError) || !WAIVABLE.includes(error.code)) throw error
+      if (policy.chain === 'continue' && mayShareKey(request)) throw error
+      return andThen(asksToEnforce(request, policy.enforce), isEnforced => {
+        if (isEnforced) throw error
+        visit.waived = error
+      })
+    }
+  )
 }
 
 /**
  * An earlier client makes a step's key by hashing its link and its request. With no link, all who
  * send the same body get the same key, and one shopper would be given another's receipt.
  */
-function mayShareKey ({ headers }: FastifyRequest): boolean {
+function mayShareKey({ headers }: FastifyRequest): boolean {
   const hasLink = String(headers['x-ash-chain-hash'] ?? '').trim() !== ''
   return !hasLink && /^[0-9a-f]{64}$/.test(String(headers[KEY_HEADER]))
 }

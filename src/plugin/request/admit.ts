@@ -16,7 +16,7 @@ import { verifyBytes, verifyUpload } from './verify.js'
 import type { Visit } from './visit.js'
 
 /** Every check that needs no body. It changes nothing in the store. */
-export function admit (visit: Visit): MaybePromise<void> {
+export function admit(visit: Visit): MaybePromise<void> {
   const { request, route, settings } = visit
   if (isPreflight(request)) {
     // A CORS hook may still answer it, but a handler that also serves other methods must not run.
@@ -29,7 +29,7 @@ export function admit (visit: Visit): MaybePromise<void> {
   return andThen(unlessWaived(visit, checkStrict), () => admitTarget(visit, target))
 }
 
-function admitTarget (visit: Visit, target: SentTarget): MaybePromise<void> {
+function admitTarget(visit: Visit, target: SentTarget): MaybePromise<void> {
   const { request, route } = visit
   visit.isUpload = checkContentType(request, route.policy)
 
@@ -47,45 +47,67 @@ function admitTarget (visit: Visit, target: SentTarget): MaybePromise<void> {
   })
 }
 
-export function refusePreflight (): never {
+export function refusePreflight(): never {
   throw new AshError('ASH_PROOF_MISSING', 'No CORS hook answered this preflight.')
 }
 
-function checkContext (visit: Visit, context: Context | undefined, target: SentTarget): void {
+function checkContext(visit: Visit, context: Context | undefined, target: SentTarget): void {
   const { headers, settings } = visit
   const now = Date.now()
   visit.context = context
-  validateTimestamp(headers.timestamp, settings.maxAgeSeconds, settings.clockSkewSeconds, Math.floor(now / 1000))
+  validateTimestamp(
+    headers.timestamp,
+    settings.maxAgeSeconds,
+    settings.clockSkewSeconds,
+    Math.floor(now / 1000)
+  )
   if (context === undefined) throw notFound()
   checkExpiry(context, now)
 
   const binding = context.bindingFor(target, visit.request)
   if (binding === undefined) {
-    throw new ReasonedError('ASH_BINDING_MISMATCH', 'target', 'The context was issued for another method, path or query. Ask for the very URL ' +
-      'that you send; if a proxy strips a path prefix, set proxyPrefix.')
+    throw new ReasonedError(
+      'ASH_BINDING_MISMATCH',
+      'target',
+      'The context was issued for another method, path or query. Ask for the very URL ' +
+        'that you send; if a proxy strips a path prefix, set proxyPrefix.'
+    )
   }
   visit.binding = binding
   if (headers.scopeHash !== '' && headers.scopeHash !== visit.route.policy.scopeHash) {
-    throw new AshError('ASH_SCOPE_MISMATCH', "x-ash-scope-hash is not the hash of this route's scope.")
+    throw new AshError(
+      'ASH_SCOPE_MISMATCH',
+      "x-ash-scope-hash is not the hash of this route's scope."
+    )
   }
 }
 
-function isPreflight (request: FastifyRequest): boolean {
-  return asksForPreflight(request) && request.headers['transfer-encoding'] === undefined && !(Number(request.headers['content-length']) > 0)
+function isPreflight(request: FastifyRequest): boolean {
+  return (
+    asksForPreflight(request) &&
+    request.headers['transfer-encoding'] === undefined &&
+    !(Number(request.headers['content-length']) > 0)
+  )
 }
 
-function targetOf ({ request: { method, originalUrl }, route, settings }: Visit): SentTarget {
+function targetOf({ request: { method, originalUrl }, route, settings }: Visit): SentTarget {
   if (route.lastTarget?.url !== originalUrl || route.lastTarget.method !== method) {
     route.lastTarget = readSentTarget(method, originalUrl, settings)
   }
   return route.lastTarget
 }
 
-function checkStrict ({ request }: Visit): void {
+function checkStrict({ request }: Visit): void {
   if (request.headers['x-ash-nonce'] !== undefined) {
-    throw new AshError('ASH_MODE_VIOLATION', 'x-ash-nonce must not be sent: the nonce is the signing key.')
+    throw new AshError(
+      'ASH_MODE_VIOLATION',
+      'x-ash-nonce must not be sent: the nonce is the signing key.'
+    )
   }
   if (request.protocol !== 'https') {
-    throw new AshError('ASH_MODE_VIOLATION', "The request came over plain HTTP. Behind a TLS proxy, set Fastify's trustProxy.")
+    throw new AshError(
+      'ASH_MODE_VIOLATION',
+      "The request came over plain HTTP. Behind a TLS proxy, set Fastify's trustProxy."
+    )
   }
 }

@@ -16,8 +16,10 @@ type Hook = (request: VisitedRequest, reply: FastifyReply, done: () => void) => 
  * the route. The commit waits only if the first of the pair has run, which shows that the second
  * will. If the pair cannot be put there, the commit does not wait, and guests are refused.
  */
-export function moveCommitLast (
-  fastify: FastifyInstance, routes: Routes, commit: Hook
+export function moveCommitLast(
+  fastify: FastifyInstance,
+  routes: Routes,
+  commit: Hook
 ): (request: FastifyRequest, route: GuardedRoute) => void {
   const wasAdded = addLastHook(fastify, 'preHandler', route => routes.protects(route), commit)
   const seen = new WeakSet<GuardedRoute>()
@@ -29,7 +31,7 @@ export function moveCommitLast (
     if (!request.is404 && !wasAdded(request.routeOptions)) return
     const record = routeRecordOf<{ preHandler: unknown }>(request)
     if (!Array.isArray(record?.preHandler)) return
-    record.preHandler = [announceLastCommit, ...record.preHandler as Hook[], commit]
+    record.preHandler = [announceLastCommit, ...(record.preHandler as Hook[]), commit]
   }
 }
 

@@ -14,7 +14,7 @@ import { checkStillAbsent } from './verify.js'
 import type { Visit } from './visit.js'
 
 /** Uses the context up, and claims the call's key and the link. Of all the copies of a request, one at most gets past this. */
-export function commit (visit: Visit): MaybePromise<void> {
+export function commit(visit: Visit): MaybePromise<void> {
   const { request, route, settings, keyed } = visit
   checkStillAbsent(visit)
   const key = keyed && readKey(keyed.header)
@@ -33,13 +33,16 @@ export function commit (visit: Visit): MaybePromise<void> {
 }
 
 /** Begins a call or a step, and watches how it ends. A repeat that gets a kept answer gives nothing. */
-function beginWatched (visit: Visit, key: string | undefined): MaybePromise<Step | undefined> {
+function beginWatched(visit: Visit, key: string | undefined): MaybePromise<Step | undefined> {
   interceptHandler(visit.request)
   const leave = visit.running.enter()
-  const begun = attempt(() => claim(visit, key), error => {
-    leave()
-    throw error
-  })
+  const begun = attempt(
+    () => claim(visit, key),
+    error => {
+      leave()
+      throw error
+    }
+  )
   return andThen(begun, step => {
     if (step === undefined) leave()
     else visit.ending = new Ending(visit.reply, visit.hasErred, step.end, leave)
@@ -47,31 +50,43 @@ function beginWatched (visit: Visit, key: string | undefined): MaybePromise<Step
   })
 }
 
-function claim (visit: Visit, key: string | undefined): MaybePromise<Step | undefined> {
+function claim(visit: Visit, key: string | undefined): MaybePromise<Step | undefined> {
   if (key !== undefined) return beginCall(visit, key, spend)
   const spent = andThen(checkLink(visit), () => spend(visit))
   return andThen(spent, () => beginStep(visit))
 }
 
-function spend ({ context, contexts, headers }: Visit): MaybePromise<void> {
+function spend({ context, contexts, headers }: Visit): MaybePromise<void> {
   // A body can be held back for as long as the sender likes. If a copy has run meanwhile, "used" outranks "expired".
   const now = Date.now()
-  if (now > context!.expiresAtMs) return andThen(contexts.find(headers.contextId, true), () => checkExpiry(context!, now))
+  if (now > context!.expiresAtMs)
+    return andThen(contexts.find(headers.contextId, true), () => checkExpiry(context!, now))
   return andThen(context!.spend(), spent => {
     if (spent !== true) throw spent === undefined ? notFound() : alreadyUsed()
   })
 }
 
-function accept (visit: Visit, subject: string | undefined, key: string | undefined, step: Step | undefined): void {
+function accept(
+  visit: Visit,
+  subject: string | undefined,
+  key: string | undefined,
+  step: Step | undefined
+): void {
   const { request, reply, route, headers } = visit
   visit.stage = 'committed'
   // A shared cache would hand the answer to the next, unsigned request.
-  if ((request.method === 'GET' || request.method === 'HEAD') && !reply.hasHeader('cache-control')) setHeader(reply, 'cache-control', 'private, no-cache')
+  if ((request.method === 'GET' || request.method === 'HEAD') && !reply.hasHeader('cache-control'))
+    setHeader(reply, 'cache-control', 'private, no-cache')
   // A call that runs in spite of a failed check is reported instead.
   if (visit.waived !== undefined && step !== undefined) return
 
   visit.verified = {
-    contextId: headers.contextId, binding: visit.binding, timestamp: Number(headers.timestamp), scope: route.policy.scope, subject, chain: step?.chain ?? null
+    contextId: headers.contextId,
+    binding: visit.binding,
+    timestamp: Number(headers.timestamp),
+    scope: route.policy.scope,
+    subject,
+    chain: step?.chain ?? null
   }
   if (key !== undefined) visit.verified.idempotencyKey = key
   // Tell clients that send no key that this route takes one.

@@ -20,14 +20,22 @@ export interface AshHeaders {
 // eslint-disable-next-line no-control-regex
 const NOT_ONE_VALUE = /[\x00-\x1f\x7f,]/
 
-export function readHeaders (headers: IncomingHttpHeaders): AshHeaders {
+export function readHeaders(headers: IncomingHttpHeaders): AshHeaders {
   const contextId = present('x-ash-context-id', headers['x-ash-context-id'])
   const timestamp = present('x-ash-ts', headers['x-ash-ts'])
   const proof = present('x-ash-proof', headers['x-ash-proof'])
 
-  if (!isContextId(contextId)) throw invalid('x-ash-context-id must be sent once, as 1 to 256 ASCII letters, digits, "_", "-" or ".".')
-  if (!isDigits(timestamp) && (timestamp.length > MAX_HEADER_VALUE_LENGTH || NOT_ONE_VALUE.test(timestamp))) {
-    throw invalid('x-ash-ts must be sent once, in at most 4,096 bytes and with no control characters.')
+  if (!isContextId(contextId))
+    throw invalid(
+      'x-ash-context-id must be sent once, as 1 to 256 ASCII letters, digits, "_", "-" or ".".'
+    )
+  if (
+    !isDigits(timestamp) &&
+    (timestamp.length > MAX_HEADER_VALUE_LENGTH || NOT_ONE_VALUE.test(timestamp))
+  ) {
+    throw invalid(
+      'x-ash-ts must be sent once, in at most 4,096 bytes and with no control characters.'
+    )
   }
   return {
     contextId,
@@ -40,30 +48,47 @@ export function readHeaders (headers: IncomingHttpHeaders): AshHeaders {
 }
 
 /** The digest of the headers that the proof covers, as the handler reads them; `''` if it covers none. */
-export function digestSignedHeaders ({ headers, raw }: FastifyRequest, hints: Hints, isUpload: boolean): string {
+export function digestSignedHeaders(
+  { headers, raw }: FastifyRequest,
+  hints: Hints,
+  isUpload: boolean
+): string {
   if (hints.headers === undefined && hints.idempotent === undefined && !isUpload) return ''
   const names = signedHeaderNames(hints, isUpload, headers[KEY_HEADER] !== undefined)
   // Node joins some repeated headers and keeps only the first of others, while rawHeaders and a proxy's upstream see them all.
   // The request that injectWS makes has no such list.
-  const sent = (raw.rawHeaders ?? []).filter((_, at) => at % 2 === 0).map(name => name.toLowerCase())
+  const sent = (raw.rawHeaders ?? [])
+    .filter((_, at) => at % 2 === 0)
+    .map(name => name.toLowerCase())
   // A proxy drops the headers that Connection names.
-  const dropped = String(headers.connection).toLowerCase().split(',').map(name => name.trim())
-  const spoilt = names.find(name => sent.indexOf(name) !== sent.lastIndexOf(name) || dropped.includes(name))
-  if (spoilt !== undefined) throw new AshError('ASH_PROOF_INVALID', `The signed header ${spoilt} must be sent once, and not be named in Connection.`)
-  return hashHeaders(names, name => Object.hasOwn(headers, name) ? headers[name]?.toString() : undefined)
+  const dropped = String(headers.connection)
+    .toLowerCase()
+    .split(',')
+    .map(name => name.trim())
+  const spoilt = names.find(
+    name => sent.indexOf(name) !== sent.lastIndexOf(name) || dropped.includes(name)
+  )
+  if (spoilt !== undefined)
+    throw new AshError(
+      'ASH_PROOF_INVALID',
+      `The signed header ${spoilt} must be sent once, and not be named in Connection.`
+    )
+  return hashHeaders(names, name =>
+    Object.hasOwn(headers, name) ? headers[name]?.toString() : undefined
+  )
 }
 
-function text (value: string | string[] | undefined): string {
+function text(value: string | string[] | undefined): string {
   return value === undefined ? '' : String(value).trim()
 }
 
-function present (name: string, value: string | string[] | undefined): string {
+function present(name: string, value: string | string[] | undefined): string {
   const trimmed = text(value)
   if (trimmed === '') throw new AshError('ASH_PROOF_MISSING', `The ${name} header is missing.`)
   return trimmed
 }
 
-function digest (name: string, value: string): string {
+function digest(name: string, value: string): string {
   if (value === '') return value
   const lowerCase = toDigest(value)
   if (lowerCase === undefined) throw invalid(`${name} must be sent once, as 64 hex digits.`)

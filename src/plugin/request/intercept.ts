@@ -12,25 +12,29 @@ type Done = (error: null, payload?: unknown) => void
 
 interface RouteRecord {
   handler: Handler
-  onSend: Array<(request: VisitedRequest, reply: FastifyReply, payload: unknown, done: Done) => void>
+  onSend: Array<
+    (request: VisitedRequest, reply: FastifyReply, payload: unknown, done: Done) => void
+  >
 }
 
 const intercepted = new WeakSet<RouteRecord>()
 
 /** Throws if Fastify's internals have changed, and the request gets 500 before its handler runs. */
-export function interceptHandler (request: FastifyRequest): void {
+export function interceptHandler(request: FastifyRequest): void {
   const route = routeRecordOf<RouteRecord>(request)
   if (route !== undefined && intercepted.has(route)) return
   if (!Array.isArray(route?.onSend) || route.handler !== request.routeOptions.handler) {
-    throw new SetupError('fastify-ash: steps and idempotent calls do not work on this version of ' +
-      'Fastify. Upgrade fastify-ash, or go back to the Fastify that you had.')
+    throw new SetupError(
+      'fastify-ash: steps and idempotent calls do not work on this version of ' +
+        'Fastify. Upgrade fastify-ash, or go back to the Fastify that you had.'
+    )
   }
   route.onSend = [beforeOnSendHooks, ...route.onSend]
   route.handler = wrap(route.handler.bind(route))
   intercepted.add(route)
 }
 
-function wrap (handler: Handler): Handler {
+function wrap(handler: Handler): Handler {
   return (request, reply) => {
     const visit = request[VISIT]
     if (!visit) return handler(request, reply)
@@ -41,7 +45,12 @@ function wrap (handler: Handler): Handler {
   }
 }
 
-function beforeOnSendHooks (request: VisitedRequest, reply: FastifyReply, payload: unknown, done: Done): void {
+function beforeOnSendHooks(
+  request: VisitedRequest,
+  reply: FastifyReply,
+  payload: unknown,
+  done: Done
+): void {
   // A late answer has no client, so it goes no further.
   const receiver = receiverOf(reply)
   if (receiver !== undefined) return receiver(payload)

@@ -6,11 +6,14 @@ import { watchForLateSubject } from '../subject.js'
 import { VISIT, type VisitedRequest } from './visit.js'
 
 /** Looks back on an answered request: was it answered unchecked, or did its user turn up too late? */
-export function noticeWith (settings: Settings, routes: Routes): (request: VisitedRequest, reply: FastifyReply) => void {
+export function noticeWith(
+  settings: Settings,
+  routes: Routes
+): (request: VisitedRequest, reply: FastifyReply) => void {
   const alarm = bypassAlarm('ash')
 
   /** Under `global`, whatever has no route and changes something was to be protected too. */
-  function wasToProtect (request: VisitedRequest): boolean {
+  function wasToProtect(request: VisitedRequest): boolean {
     // A CORS hook may answer any OPTIONS, not only a preflight.
     if (request.method === 'OPTIONS' && request.routeOptions.config.ash === undefined) return false
     if (request.is404 && !request.routeOptions.config.ash) {

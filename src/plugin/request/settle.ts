@@ -9,8 +9,16 @@ import { exposeHeaders } from '../refusals/advice.js'
 import type { Visit } from './visit.js'
 
 /** Acts on an answer, and calls `send` when it may leave. It never fails. */
-export function settle (visit: Visit, payload: unknown, send: (error: null, payload: unknown) => void): void {
-  const { reply, ending, route: { policy } } = visit
+export function settle(
+  visit: Visit,
+  payload: unknown,
+  send: (error: null, payload: unknown) => void
+): void {
+  const {
+    reply,
+    ending,
+    route: { policy }
+  } = visit
   exposeHeaders(reply)
   if (visit.isCutShort) closeAfterAnswer(visit)
   if (visit.stage === 'failed') closeIfUpgrade(visit)
@@ -27,20 +35,20 @@ export function settle (visit: Visit, payload: unknown, send: (error: null, payl
 }
 
 /** `failed` says that a key is free, so a step that has no key does not get it. */
-function labelOf (outcome: Outcome | undefined, { keyed }: Visit): OutcomeLabel {
+function labelOf(outcome: Outcome | undefined, { keyed }: Visit): OutcomeLabel {
   if (outcome === 'doubt') return 'unknown'
   return outcome === 'failure' && keyed !== undefined ? 'failed' : undefined
 }
 
 /** A hook before ours has answered, and a client would take its redirect for a step. */
-export function settleUnvisited (reply: FastifyReply): void {
+export function settleUnvisited(reply: FastifyReply): void {
   if (reply.request.headers['x-ash-proof'] === undefined) return
   exposeHeaders(reply)
   keepPlace(reply)
 }
 
 /** Node has let go of an upgrade's socket, and @fastify/websocket closes it only if its own hook ran before the refusal. */
-function closeIfUpgrade ({ request, reply }: Visit): void {
+function closeIfUpgrade({ request, reply }: Visit): void {
   const { upgrade, socket } = request.raw as IncomingMessage & { upgrade?: boolean }
   if (upgrade === true) reply.raw.once('finish', () => socket.destroySoon())
 }

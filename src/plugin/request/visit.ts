@@ -52,7 +52,7 @@ export class Visit {
   /** While the app's parser reads the body. */
   tap: BodyTap | undefined
   /** Set on an idempotent route: the key as it was sent, and what the call asks for apart from its body. */
-  keyed: { header: string, asked: string } | undefined
+  keyed: { header: string; asked: string } | undefined
   /** A check that a call with a key has failed where `enforce` is off, and that does not guard the key. */
   waived: AshError | undefined
 
@@ -76,7 +76,12 @@ export class Visit {
   /** Whether an error, such as a handler timeout, has been answered. The commit may still have been under way. */
   hasErred = false
 
-  constructor (request: FastifyRequest, reply: FastifyReply, route: GuardedRoute, services: Services) {
+  constructor(
+    request: FastifyRequest,
+    reply: FastifyReply,
+    route: GuardedRoute,
+    services: Services
+  ) {
     this.request = request
     this.reply = reply
     this.route = route
@@ -86,7 +91,7 @@ export class Visit {
     this.running = services.running
   }
 
-  onError (error: unknown): void {
+  onError(error: unknown): void {
     this.hasErred = true
     this.ending?.onError(error)
   }

@@ -26,21 +26,27 @@ export class AnswerPool {
   private readonly freeSlots: number[] = []
   private readonly queue = new ExpiryQueue([])
 
-  constructor (maxBytes: number) {
+  constructor(maxBytes: number) {
     this.maxBytes = maxBytes
   }
 
-  get size (): number {
+  get size(): number {
     return this.byKey.size
   }
 
   /** Sets room aside for the answer, so that a call is refused before its handler runs and not after. */
-  add (key: string, value: string, ttlMs: number, now: number): boolean {
+  add(key: string, value: string, ttlMs: number, now: number): boolean {
     if (this.find(key, now) !== undefined) return false
     const cost = costOf(key, Math.max(Buffer.byteLength(value), MAX_ANSWER_LENGTH))
     this.charge(cost, now)
 
-    const answer = { key, slot: this.freeSlots.pop() ?? this.bySlot.length, value: bytesOf(value), cost, reserving: true }
+    const answer = {
+      key,
+      slot: this.freeSlots.pop() ?? this.bySlot.length,
+      value: bytesOf(value),
+      cost,
+      reserving: true
+    }
     this.reservations++
     this.byKey.set(key, answer)
     this.bySlot[answer.slot] = answer
@@ -48,12 +54,12 @@ export class AnswerPool {
     return true
   }
 
-  get (key: string, now: number): string | undefined {
+  get(key: string, now: number): string | undefined {
     return this.find(key, now)?.value.toString()
   }
 
   /** A spent entry is removed at once, which frees its key. */
-  swap (key: string, expected: string, next: string, now: number): boolean {
+  swap(key: string, expected: string, next: string, now: number): boolean {
     const answer = this.find(key, now)
     if (answer?.value.toString() !== expected) return false
     if (next === SPENT) this.drop(answer)
@@ -62,31 +68,33 @@ export class AnswerPool {
   }
 
   /** Drops the entry that expires first if its time is up, and says whether it did. */
-  dropExpired (now: number): boolean {
+  dropExpired(now: number): boolean {
     if (this.queue.firstExpiry > now) return false
     this.drop(this.bySlot[this.queue.first]!)
     return true
   }
 
-  private find (key: string, now: number): Answer | undefined {
+  private find(key: string, now: number): Answer | undefined {
     const answer = this.byKey.get(key)
     if (answer === undefined || this.queue.expiryOf(answer.slot)! > now) return answer
     this.drop(answer)
     return undefined
   }
 
-  private charge (bytes: number, now: number): void {
+  private charge(bytes: number, now: number): void {
     while (this.usedBytes + bytes > this.maxBytes) {
       if (this.dropExpired(now)) continue
       // A running call gives back most of its room when it ends.
       const seconds = this.reservations > 0 ? 1 : Math.ceil((this.queue.firstExpiry - now) / 1000)
-      throw new StoreError('The memory store has no room for another answer; raise maxAnswerBytes, or lower idempotencyTtlSeconds.',
-        seconds === Infinity ? undefined : seconds)
+      throw new StoreError(
+        'The memory store has no room for another answer; raise maxAnswerBytes, or lower idempotencyTtlSeconds.',
+        seconds === Infinity ? undefined : seconds
+      )
     }
     this.usedBytes += bytes
   }
 
-  private replace (answer: Answer, value: string, now: number): void {
+  private replace(answer: Answer, value: string, now: number): void {
     const cost = costOf(answer.key, Buffer.byteLength(value))
     this.charge(cost - answer.cost, now)
     this.release(answer)
@@ -94,7 +102,7 @@ export class AnswerPool {
     answer.cost = cost
   }
 
-  private drop (answer: Answer): void {
+  private drop(answer: Answer): void {
     this.release(answer)
     this.usedBytes -= answer.cost
     this.byKey.delete(answer.key)
@@ -103,19 +111,19 @@ export class AnswerPool {
     this.queue.remove(answer.slot)
   }
 
-  private release (answer: Answer): void {
+  private release(answer: Answer): void {
     answer.value.fill(0)
     if (answer.reserving) this.reservations--
     answer.reserving = false
   }
 }
 
-function costOf (key: string, valueBytes: number): number {
+function costOf(key: string, valueBytes: number): number {
   return OVERHEAD + key.length + valueBytes
 }
 
 /** Not `Buffer.from`, whose small results each keep a whole shared slab alive. */
-function bytesOf (text: string): Buffer {
+function bytesOf(text: string): Buffer {
   const bytes = Buffer.alloc(Buffer.byteLength(text))
   bytes.write(text)
   return bytes

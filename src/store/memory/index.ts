@@ -27,7 +27,7 @@ export class MemoryStore implements Store {
   private readonly answers: AnswerPool
   private timer: NodeJS.Timeout | undefined
 
-  constructor (maxEntries: number, maxAnswerBytes: number) {
+  constructor(maxEntries: number, maxAnswerBytes: number) {
     const positions: number[] = []
     this.maxEntries = maxEntries
     this.table = new TextTable(maxEntries)
@@ -36,7 +36,7 @@ export class MemoryStore implements Store {
     this.answers = new AnswerPool(maxAnswerBytes)
   }
 
-  add (key: string, value: string, ttlMs: number): boolean {
+  add(key: string, value: string, ttlMs: number): boolean {
     if (this.timer === undefined) this.sweepIn(SWEEP_INTERVAL_MS)
     const now = Date.now()
     if (isAnswer(key)) return this.answers.add(key, value, ttlMs, now)
@@ -47,13 +47,13 @@ export class MemoryStore implements Store {
     return true
   }
 
-  get (key: string): string | undefined {
+  get(key: string): string | undefined {
     if (isAnswer(key)) return this.answers.get(key, Date.now())
     const slot = this.find(key, Date.now())
     return slot === NO_SLOT ? undefined : this.table.valueAt(slot)
   }
 
-  swap (key: string, expected: string, next: string): boolean {
+  swap(key: string, expected: string, next: string): boolean {
     if (isAnswer(key)) return this.answers.swap(key, expected, next, Date.now())
     const slot = this.find(key, Date.now())
     if (slot === NO_SLOT || this.table.valueAt(slot) !== expected) return false
@@ -65,17 +65,19 @@ export class MemoryStore implements Store {
     return true
   }
 
-  claimBit (key: string, bit: number): boolean | undefined {
+  claimBit(key: string, bit: number): boolean | undefined {
     const now = Date.now()
     if (isAnswer(key)) {
       const value = this.answers.get(key, now)
-      return value === undefined ? undefined : !hasBit(value, bit) && this.answers.swap(key, value, withBit(value, bit), now)
+      return value === undefined
+        ? undefined
+        : !hasBit(value, bit) && this.answers.swap(key, value, withBit(value, bit), now)
     }
     const slot = this.find(key, now)
     return slot === NO_SLOT ? undefined : this.table.claimBit(slot, bit)
   }
 
-  dropIf (key: string, expected: string): boolean {
+  dropIf(key: string, expected: string): boolean {
     if (isAnswer(key)) return this.answers.swap(key, expected, SPENT, Date.now())
     const slot = this.find(key, Date.now())
     if (slot === NO_SLOT || this.table.valueAt(slot) !== expected) return false
@@ -84,12 +86,12 @@ export class MemoryStore implements Store {
   }
 
   /** Stops the one timer. The entries stay, and the next `add` starts it again. */
-  stopSweeping (): void {
+  stopSweeping(): void {
     clearTimeout(this.timer)
     this.timer = undefined
   }
 
-  private find (key: string, now: number): number {
+  private find(key: string, now: number): number {
     const slot = this.table.find(key)
     if (slot === NO_SLOT) return slot
     const queue = this.live.expiryOf(slot) === undefined ? this.spent : this.live
@@ -99,41 +101,46 @@ export class MemoryStore implements Store {
   }
 
   /** Losing a live entry could let a replay in, so only expired and spent ones make way. */
-  private makeRoom (now: number): void {
+  private makeRoom(now: number): void {
     const queue = this.live.firstExpiry <= now ? this.live : this.spent
     if (queue.firstExpiry === Infinity) {
-      throw new StoreError('The memory store is full; raise maxEntries, or rate-limit the routes that fill it.',
-        Math.ceil((this.live.firstExpiry - now) / 1000))
+      throw new StoreError(
+        'The memory store is full; raise maxEntries, or rate-limit the routes that fill it.',
+        Math.ceil((this.live.firstExpiry - now) / 1000)
+      )
     }
     this.drop(queue, queue.first)
   }
 
   /** Works in slices, so that a mass expiry never holds up requests. */
-  private sweep (): void {
+  private sweep(): void {
     const now = Date.now()
     for (let dropped = 0; dropped < SWEEP_SLICE; dropped++) {
       const queue = this.live.firstExpiry <= now ? this.live : this.spent
       if (queue.firstExpiry <= now) this.drop(queue, queue.first)
-      else if (!this.answers.dropExpired(now)) return this.table.size + this.answers.size === 0 ? this.stopSweeping() : this.sweepIn(SWEEP_INTERVAL_MS)
+      else if (!this.answers.dropExpired(now))
+        return this.table.size + this.answers.size === 0
+          ? this.stopSweeping()
+          : this.sweepIn(SWEEP_INTERVAL_MS)
     }
     this.sweepIn(1)
   }
 
-  private sweepIn (delay: number): void {
+  private sweepIn(delay: number): void {
     this.timer = setTimeout(() => this.sweep(), delay).unref()
   }
 
-  private drop (queue: ExpiryQueue, slot: number): void {
+  private drop(queue: ExpiryQueue, slot: number): void {
     queue.remove(slot)
     this.table.remove(slot)
   }
 
-  private queueFor (value: string): ExpiryQueue {
+  private queueFor(value: string): ExpiryQueue {
     return value === SPENT ? this.spent : this.live
   }
 }
 
-function isAnswer (key: string): boolean {
+function isAnswer(key: string): boolean {
   return key.startsWith(ANSWER_PREFIX)
 }
 
@@ -142,7 +149,10 @@ function isAnswer (key: string): boolean {
  *
  * @example fastify.register(ash, { store: memoryStore({ maxEntries: 1_000_000 }) })
  */
-export function memoryStore (options: MemoryStoreOptions = {}): Store {
-  checkOptions('memoryStore', options, { maxEntries: integer(1), maxAnswerBytes: integer(MIN_ANSWER_BYTES) })
+export function memoryStore(options: MemoryStoreOptions = {}): Store {
+  checkOptions('memoryStore', options, {
+    maxEntries: integer(1),
+    maxAnswerBytes: integer(MIN_ANSWER_BYTES)
+  })
   return new MemoryStore(options.maxEntries ?? 250_000, options.maxAnswerBytes ?? 100 * 2 ** 20)
 }

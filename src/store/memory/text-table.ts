@@ -29,24 +29,27 @@ export class TextTable {
   // Senders choose some keys, and must not be able to aim them at one chain.
   private readonly seed = randomInt(2 ** 31)
 
-  constructor (capacity: number) {
-    this.buckets = new Int32Array(2 ** Math.min(MAX_BUCKET_BITS, Math.ceil(Math.log2(capacity)) + 1))
+  constructor(capacity: number) {
+    this.buckets = new Int32Array(
+      2 ** Math.min(MAX_BUCKET_BITS, Math.ceil(Math.log2(capacity)) + 1)
+    )
   }
 
-  find (key: string): number {
+  find(key: string): number {
     const hash = this.hash(key)
     let slot = this.buckets[hash & (this.buckets.length - 1)] - 1
-    while (slot !== NO_SLOT && (this.hashes[slot] !== hash || !this.hasKey(slot, key))) slot = this.next[slot]
+    while (slot !== NO_SLOT && (this.hashes[slot] !== hash || !this.hasKey(slot, key)))
+      slot = this.next[slot]
     return slot
   }
 
   /** Adds a key that is not there yet, and returns its slot. */
-  insert (key: string, value: string): number {
+  insert(key: string, value: string): number {
     const slot = this.firstFree === NO_SLOT ? this.next.length : this.firstFree
     if (slot === this.firstFree) this.firstFree = this.next[slot]
     if (slot >> PAGE_BITS === this.pages.length) this.pages.push(Buffer.alloc(CELL << PAGE_BITS))
 
-    const hash = this.hashes[slot] = this.hash(key)
+    const hash = (this.hashes[slot] = this.hash(key))
     const bucket = hash & (this.buckets.length - 1)
     this.next[slot] = this.buckets[bucket] - 1
     this.buckets[bucket] = slot + 1
@@ -55,7 +58,7 @@ export class TextTable {
     return slot
   }
 
-  remove (slot: number): void {
+  remove(slot: number): void {
     const bucket = this.hashes[slot] & (this.buckets.length - 1)
     let before = this.buckets[bucket] - 1
     if (before === slot) {
@@ -70,7 +73,7 @@ export class TextTable {
     this.size--
   }
 
-  valueAt (slot: number): string {
+  valueAt(slot: number): string {
     const page = this.pages[slot >> PAGE_BITS]
     const cell = cellOf(slot)
     if (page[cell] === 0) return this.outsized.get(slot)![1]
@@ -78,13 +81,13 @@ export class TextTable {
     return page.toString('latin1', start, start + page[cell + 1])
   }
 
-  replace (slot: number, key: string, value: string): void {
+  replace(slot: number, key: string, value: string): void {
     this.wipe(slot)
     this.write(slot, key, value)
   }
 
   /** Sets a bit of the hex number that ends the value, in place, and says whether it was clear. */
-  claimBit (slot: number, bit: number): boolean {
+  claimBit(slot: number, bit: number): boolean {
     const page = this.pages[slot >> PAGE_BITS]
     const cell = cellOf(slot)
     if (page[cell] === 0) return claimOutsized(this.outsized.get(slot)!, bit)
@@ -94,17 +97,21 @@ export class TextTable {
 
     const at = cell + HEADER + page[cell] + offset
     const digit = hexDigit(page[at])
-    const claimed = digit | 1 << (bit & 3)
+    const claimed = digit | (1 << (bit & 3))
     page[at] = HEX_CODES[claimed]
     return claimed !== digit
   }
 
   /** A key length of zero marks an outsized entry. */
-  private write (slot: number, key: string, value: string): void {
+  private write(slot: number, key: string, value: string): void {
     const page = this.pages[slot >> PAGE_BITS]
     const cell = cellOf(slot)
     const fits = key !== '' && HEADER + key.length + value.length <= CELL
-    if (fits && copyAscii(key, page, cell + HEADER) && copyAscii(value, page, cell + HEADER + key.length)) {
+    if (
+      fits &&
+      copyAscii(key, page, cell + HEADER) &&
+      copyAscii(value, page, cell + HEADER + key.length)
+    ) {
       page[cell] = key.length
       page[cell + 1] = value.length
     } else {
@@ -112,14 +119,14 @@ export class TextTable {
     }
   }
 
-  private wipe (slot: number): void {
+  private wipe(slot: number): void {
     const page = this.pages[slot >> PAGE_BITS]
     const cell = cellOf(slot)
     if (page[cell] === 0) this.outsized.delete(slot)
     for (let at = cell; at < cell + CELL; at++) page[at] = 0
   }
 
-  private hasKey (slot: number, key: string): boolean {
+  private hasKey(slot: number, key: string): boolean {
     const page = this.pages[slot >> PAGE_BITS]
     const cell = cellOf(slot)
     if (page[cell] === 0) return this.outsized.get(slot)![0] === key
@@ -128,7 +135,7 @@ export class TextTable {
     return difference === 0
   }
 
-  private hash (key: string): number {
+  private hash(key: string): number {
     let hash = this.seed
     for (let i = 0; i < key.length; i++) {
       hash = Math.imul(hash ^ key.charCodeAt(i), 0x5bd1e995)
@@ -138,17 +145,17 @@ export class TextTable {
   }
 }
 
-function cellOf (slot: number): number {
+function cellOf(slot: number): number {
   return (slot & ((1 << PAGE_BITS) - 1)) * CELL
 }
 
-function claimOutsized (entry: [key: string, value: string], bit: number): boolean {
+function claimOutsized(entry: [key: string, value: string], bit: number): boolean {
   if (hasBit(entry[1], bit)) return false
   entry[1] = withBit(entry[1], bit)
   return true
 }
 
-function copyAscii (text: string, page: Buffer, start: number): boolean {
+function copyAscii(text: string, page: Buffer, start: number): boolean {
   let bits = 0
   for (let i = 0; i < text.length; i++) bits |= page[start + i] = text.charCodeAt(i)
   return bits < 0x80

@@ -6,13 +6,13 @@ import type { Command, Key } from './driver.js'
 export interface Cluster<Node> {
   readonly keyPrefix: Key | undefined
   /** The primary of a slot, as far as the client knows. */
-  ownerOf (slot: number): Node | undefined
+  ownerOf(slot: number): Node | undefined
   /** The node at an address as a redirection spells it, if the client knows it. */
-  nodeAt (address: string): Node | undefined
+  nodeAt(address: string): Node | undefined
   /** Sends the commands down one connection, with their keys as they are. Rejects with the first error. */
-  send (node: Node, commands: Command[]): Promise<unknown[]>
+  send(node: Node, commands: Command[]): Promise<unknown[]>
   /** Has the client route a script that does nothing, from which it learns where the key now lives. */
-  probe (key: string, fullKey: Buffer): Promise<unknown>
+  probe(key: string, fullKey: Buffer): Promise<unknown>
 }
 
 const MAX_TRIES = 6
@@ -22,7 +22,11 @@ const REDIRECTION = /^(ASK|MOVED) \d+ (\S+)$/
 const NODE_LOST = /^(CLUSTERDOWN |Connection is closed|The client is closed|Disconnects client)/
 
 /** Sends commands about one key to the node that holds it. A redirection moves all of them. */
-export async function sendToOwner<Node> (cluster: Cluster<Node>, key: string, commandsFor: (fullKey: Buffer) => Command[]): Promise<unknown[]> {
+export async function sendToOwner<Node>(
+  cluster: Cluster<Node>,
+  key: string,
+  commandsFor: (fullKey: Buffer) => Command[]
+): Promise<unknown[]> {
   const fullKey = Buffer.concat([Buffer.from(cluster.keyPrefix ?? ''), Buffer.from(key)])
   const commands = commandsFor(fullKey)
   // What went wrong shows in the next try.
@@ -30,7 +34,8 @@ export async function sendToOwner<Node> (cluster: Cluster<Node>, key: string, co
   let redirection: RegExpExecArray | null = null
 
   for (let tries = 0; tries < MAX_TRIES; tries++) {
-    const node: Node | undefined = redirection === null ? cluster.ownerOf(slotOf(fullKey)) : cluster.nodeAt(redirection[2])
+    const node: Node | undefined =
+      redirection === null ? cluster.ownerOf(slotOf(fullKey)) : cluster.nodeAt(redirection[2])
     if (node === undefined) {
       await probe()
       continue
@@ -50,13 +55,13 @@ export async function sendToOwner<Node> (cluster: Cluster<Node>, key: string, co
 }
 
 /** CRC-16/XMODEM of the key, or of its hash tag, as the Cluster specification has it. */
-function slotOf (key: Buffer): number {
+function slotOf(key: Buffer): number {
   const open = key.indexOf('{')
   const close = key.indexOf('}', open + 1)
   let crc = 0
   for (const byte of open !== -1 && close > open + 1 ? key.subarray(open + 1, close) : key) {
     crc ^= byte << 8
-    for (let bit = 0; bit < 8; bit++) crc = crc << 1 ^ (crc >> 15 & 1) * 0x1021
+    for (let bit = 0; bit < 8; bit++) crc = (crc << 1) ^ (((crc >> 15) & 1) * 0x1021)
   }
   return crc & 0x3fff
 }

@@ -6,28 +6,38 @@ import { build, contextFor, FORM_TYPE, guarded, listen, refused } from '../../su
 import { prepareBody } from '../../support/bodies.js'
 import { sign } from '../../support/plain.js'
 
-async function shop (t, options) {
+async function shop(t, options) {
   const app = await build(t)
   await app.register(formbody, options)
   app.route({ method: ['GET', 'POST'], url: '/pay', ...guarded(), handler: app.echo })
   return app.post('/scoped', guarded({ scope: ['a'] }), app.echo)
 }
-const send = async (app, url, covered, sent) => app.inject(await prepareBody(app, url, FORM_TYPE['content-type'], sent, covered))
+const send = async (app, url, covered, sent) =>
+  app.inject(await prepareBody(app, url, FORM_TYPE['content-type'], sent, covered))
 
 t.test('takes "+" for the space that was signed, and never for a plus', async t => {
   const app = await shop(t)
-  for (const [url, space, plus] of [['/pay', 'a=x%20y', 'a=x%2By'], ['/scoped', '{"a":"x y"}', '{"a":"x+y"}']]) {
-    for (const sent of ['a=x+y', 'a=x%20y']) t.same((await send(app, url, space, sent)).json().body, { a: 'x y' })
+  for (const [url, space, plus] of [
+    ['/pay', 'a=x%20y', 'a=x%2By'],
+    ['/scoped', '{"a":"x y"}', '{"a":"x+y"}']
+  ]) {
+    for (const sent of ['a=x+y', 'a=x%20y'])
+      t.same((await send(app, url, space, sent)).json().body, { a: 'x y' })
     t.same((await send(app, url, plus, 'a=x%2by')).json().body, { a: 'x+y' })
     refused(t, await send(app, url, plus, 'a=x+y'), 484, /%20.*%2B/)
     refused(t, await send(app, url, space, 'a=x%2By'), 460)
     refused(t, await send(app, url, space, 'a=x+z'), 460)
   }
-  t.same((await send(app, '/pay', 'a%20b=%20%2B%20', 'a+b=+%2B%20')).json().body, { 'a b': ' + ' }, 'in a key, and mixed')
+  t.same(
+    (await send(app, '/pay', 'a%20b=%20%2B%20', 'a+b=+%2B%20')).json().body,
+    { 'a b': ' + ' },
+    'in a key, and mixed'
+  )
 })
 
 t.test('refuses "+" where the parser does not make a space of it', async t => {
-  const parser = text => Object.fromEntries(text.split('&').map(pair => pair.split('=').map(decodeURIComponent)))
+  const parser = text =>
+    Object.fromEntries(text.split('&').map(pair => pair.split('=').map(decodeURIComponent)))
   const app = await shop(t, { parser })
   refused(t, await send(app, '/pay', 'a=x%20y', 'a=x+y'), 484, /its parser/)
   refused(t, await send(app, '/scoped', '{"a":"x y"}', 'a=x+y'), 460)
@@ -56,9 +66,11 @@ t.test('the client sends an unsigned note that was cut in the middle of an emoji
 t.test('takes the query that @fastify/aws-lambda respells, and no other', async t => {
   const app = await shop(t)
   const handler = awsLambda(app)
-  async function status (asked, q) {
+  async function status(asked, q) {
     const headers = sign(await contextFor(app, `/pay?q=${asked}`, 'GET'))
-    return (await handler({ httpMethod: 'GET', path: '/pay', queryStringParameters: { q }, headers }, {})).statusCode
+    return (
+      await handler({ httpMethod: 'GET', path: '/pay', queryStringParameters: { q }, headers }, {})
+    ).statusCode
   }
   for (const q of ['green tea', 'a+b c', "it's (1) ~*!", 'é/?&=', 'a b c d e f g']) {
     t.equal(await status(encodeURIComponent(q), q), 200, q)

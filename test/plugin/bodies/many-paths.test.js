@@ -15,16 +15,16 @@ const leaveJsonAsText = app =>
 const leaveFormAsStream = app => app.addContentTypeParser(FORM, async (request, stream) => stream)
 
 /** Returns a function that signs `value`, and sends `sent` to a route with the scope. */
-async function scopedRoute (t, scope, type, setUp = () => {}) {
+async function scopedRoute(t, scope, type, setUp = () => {}) {
   const app = await build(t)
   setUp(app)
-  app.post('/pay', guarded({ scope }), async ({ body }) => body.pipe ? 'ran' : body)
+  app.post('/pay', guarded({ scope }), async ({ body }) => (body.pipe ? 'ran' : body))
   return async (value, sent) =>
     app.inject(await prepareBody(app, '/pay', type, sent, canonical(value)))
 }
 
 /** How often a string method is called on `text` while a request passes. */
-async function callsOn (t, text, method, send) {
+async function callsOn(t, text, method, send) {
   const { result, texts } = await watchStringMethod(method, send)
   t.equal(result.statusCode, 200)
   return texts.filter(each => each === text).length

@@ -5,7 +5,9 @@ import { readDoc } from '../../support/docs.js'
 import { fingerprint, hintsIn, pageOf, secretOf, voidOf } from '../../support/plain-book.js'
 import { sign } from '../../support/plain.js'
 
-const { book, contexts, routes, table, lookups } = JSON.parse(readDoc('docs/extension-vectors.json')).books
+const { book, contexts, routes, table, lookups } = JSON.parse(
+  readDoc('docs/extension-vectors.json')
+).books
 
 t.test('the plain implementation gives the vectors for books', async t => {
   for (const vector of contexts) {
@@ -23,18 +25,27 @@ t.test('the plain implementation gives the vectors for books', async t => {
 
 t.test('the server builds their table', async t => {
   const app = await build(t)
-  for (const { method, url, ash } of routes) app.route({ method, url, ...guarded(ash), handler: app.echo })
+  for (const { method, url, ash } of routes)
+    app.route({ method, url, ...guarded(ash), handler: app.echo })
   t.strictSame((await bookFrom(app)).routes, table)
 })
 
 t.test('the client sends their ids, proofs and void proofs', async t => {
   freezeClock(t)
-  for (const [at, { method, target, body, context_id: id, binding, proof, void_proof: voidProof }] of contexts.entries()) {
+  for (const [
+    at,
+    { method, target, body, context_id: id, binding, proof, void_proof: voidProof }
+  ] of contexts.entries()) {
     const sent = []
     const api = clientOf(request => {
       sent.push(request)
       if (request.isAsk) return Response.json({ ...book, routes: table, voided: 'used' })
-      return new Response(null, request.path === target ? { status: 451, headers: { 'x-ash-error': 'ASH_CTX_EXPIRED' } } : {})
+      return new Response(
+        null,
+        request.path === target
+          ? { status: 451, headers: { 'x-ash-error': 'ASH_CTX_EXPIRED' } }
+          : {}
+      )
     })
     for (let skipped = 0; skipped < at; skipped++) await api.fetch('/other')
     await api.fetch(target, { method, body, headers: JSON_TYPE })

@@ -18,7 +18,7 @@ export const policyOf = ({ isStep, hasKey }) => ({
  * `pay` handles the first payment, and any later one answers 201.
  * `setUp(app)` may add plugins. With `pay: null`, it declares `/pay` itself.
  */
-export async function checkout (t, kind, { pay, route, server, make, setUp, ...options }) {
+export async function checkout(t, kind, { pay, route, server, make, setUp, ...options }) {
   const app = bare(t, server, make)
   await app.register(ash, { subject, ...options })
   await setUp?.(app)
@@ -51,7 +51,7 @@ export async function checkout (t, kind, { pay, route, server, make, setUp, ...o
 }
 
 /** The `x-ash-outcome` that goes with a state. */
-export function labelOf (state, { hasKey }) {
+export function labelOf(state, { hasKey }) {
   return { held: 'unknown', free: hasKey ? 'failed' : undefined }[state]
 }
 

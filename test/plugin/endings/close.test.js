@@ -17,7 +17,7 @@ import { checkout, KINDS } from './checkout.js'
 const CALL = KINDS['an idempotent call']
 
 /** Sends a request, hangs up once `started` has resolved, and waits until the server has seen that. */
-async function abandon (app, { headers, payload }, started) {
+async function abandon(app, { headers, payload }, started) {
   const url = await listen(app)
   const connected = once(app.server, 'connection')
   const client = httpRequest(`${url}/pay`, { method: 'POST', headers })
@@ -29,36 +29,51 @@ async function abandon (app, { headers, payload }, started) {
 }
 
 /** Begins to close, and returns once nothing but a wait for running calls can be holding that up. */
-async function beginClosing (app) {
+async function beginClosing(app) {
   const closing = { isDone: false }
   const serverClosed = once(app.server, 'close')
-  closing.done = app.close().finally(() => { closing.isDone = true })
+  closing.done = app.close().finally(() => {
+    closing.isDone = true
+  })
   await serverClosed
   for (let turns = 0; turns < 20; turns++) await nextTurn()
   return closing
 }
 
-for (const [version, make] of [['5.0', Fastify50], ['of today', Fastify]]) {
-  for (const order of [[redis, ash], [ash, redis]]) {
+for (const [version, make] of [
+  ['5.0', Fastify50],
+  ['of today', Fastify]
+]) {
+  for (const order of [
+    [redis, ash],
+    [ash, redis]
+  ]) {
     const place = order[0] === redis ? 'before' : 'after'
-    t.test(`on Fastify ${version}, waits before it closes a Redis that is registered ${place}`, { skip: noRedis }, async t => {
-      const { port } = await startRedis(t)
-      const [started, paid] = [gate(), gate()]
-      async function serve () {
-        const app = bare(t, {}, make)
-        for (const plugin of order) {
-          await app.register(plugin, plugin === ash ? { store: 'redis', subject } : { port, host: '127.0.0.1' })
+    t.test(
+      `on Fastify ${version}, waits before it closes a Redis that is registered ${place}`,
+      { skip: noRedis },
+      async t => {
+        const { port } = await startRedis(t)
+        const [started, paid] = [gate(), gate()]
+        async function serve() {
+          const app = bare(t, {}, make)
+          for (const plugin of order) {
+            await app.register(
+              plugin,
+              plugin === ash ? { store: 'redis', subject } : { port, host: '127.0.0.1' }
+            )
+          }
+          return app.post('/pay', guarded({ idempotent: true }), () => started.open() ?? paid)
         }
-        return app.post('/pay', guarded({ idempotent: true }), () => started.open() ?? paid)
+        const [leaving, staying] = [await serve(), await serve()]
+        await abandon(leaving, await signed(leaving, 'k'), started)
+        const closing = await beginClosing(leaving)
+        t.equal(closing.isDone, false)
+        paid.open('paid')
+        await closing.done
+        t.has(await ask(staying, 'k'), { body: 'paid', headers: { 'idempotent-replayed': 'true' } })
       }
-      const [leaving, staying] = [await serve(), await serve()]
-      await abandon(leaving, await signed(leaving, 'k'), started)
-      const closing = await beginClosing(leaving)
-      t.equal(closing.isDone, false)
-      paid.open('paid')
-      await closing.done
-      t.has(await ask(staying, 'k'), { body: 'paid', headers: { 'idempotent-replayed': 'true' } })
-    })
+    )
   }
 }
 
@@ -66,8 +81,13 @@ for (const [kindName, kind] of Object.entries(KINDS)) {
   t.test(`${kindName} is recorded before a later plugin's onClose hook runs`, async t => {
     const [started, paid] = [gate(), gate()]
     let isOpen = true
-    const store = slowStore(() => { if (!isOpen) throw new Error('closed') })
-    const setUp = app => app.addHook('onClose', async () => { isOpen = false })
+    const store = slowStore(() => {
+      if (!isOpen) throw new Error('closed')
+    })
+    const setUp = app =>
+      app.addHook('onClose', async () => {
+        isOpen = false
+      })
     const shop = await checkout(t, kind, { store, setUp, pay: () => started.open() ?? paid })
     await abandon(shop.app, await shop.sign(), started)
     const closing = await beginClosing(shop.app)
@@ -75,13 +95,18 @@ for (const [kindName, kind] of Object.entries(KINDS)) {
     paid.open('paid')
     await closing.done
     t.equal(isOpen, false)
-    t.strictSame(shop.app.logs.filter(line => line.level >= 50), [])
+    t.strictSame(
+      shop.app.logs.filter(line => line.level >= 50),
+      []
+    )
   })
 }
 
 t.test('waits for a call that is still claiming its key', async t => {
   const [claiming, claimed] = [gate(), gate()]
-  const store = slowStore((operation, key) => key.startsWith('idem:') && (claiming.open() ?? claimed))
+  const store = slowStore(
+    (operation, key) => key.startsWith('idem:') && (claiming.open() ?? claimed)
+  )
   const shop = await checkout(t, CALL, { store, pay: async () => 'paid' })
   await abandon(shop.app, await shop.sign(), claiming)
   const closing = await beginClosing(shop.app)
@@ -115,7 +140,9 @@ t.test('starts no call once the wait is over', async t => {
 t.test("waits though another plugin's preClose hook has failed", async t => {
   const [started, paid] = [gate(), gate()]
   const app = bare(t)
-  app.addHook('preClose', async () => { throw new Error('no') })
+  app.addHook('preClose', async () => {
+    throw new Error('no')
+  })
   await app.register(ash, { subject })
   app.post('/pay', guarded({ idempotent: true }), () => started.open() ?? paid)
   await abandon(app, await signed(app, 'k'), started)
@@ -137,5 +164,8 @@ t.test('gives up after ten seconds, and says how many calls it has left', async 
   t.equal(closing.isDone, false)
   mock.timers.tick(1)
   await closing.done
-  t.match(shop.app.logs.filter(line => line.level >= 50), [{ running: 1, msg: /waited 10 seconds/ }])
+  t.match(
+    shop.app.logs.filter(line => line.level >= 50),
+    [{ running: 1, msg: /waited 10 seconds/ }]
+  )
 })

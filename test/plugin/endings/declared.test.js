@@ -4,12 +4,21 @@ import t from 'tap'
 import { checkout, errorWith, KINDS, labelOf } from './checkout.js'
 
 const UNKNOWN = { 'x-ash-outcome': 'unknown' }
-const throwing = fields => async () => { throw errorWith(fields) }
+const throwing = fields => async () => {
+  throw errorWith(fields)
+}
 const sending = (status, value) => (request, reply) => {
   return reply.code(status).header('x-ash-outcome', value).send({})
 }
 const ownErrors = { errorHandler: (error, request, reply) => reply.code(502).send({}) }
-const writing = (...head) => (request, reply) => { reply.hijack().raw.writeHead(...head).end() }
+const writing =
+  (...head) =>
+  (request, reply) => {
+    reply
+      .hijack()
+      .raw.writeHead(...head)
+      .end()
+  }
 
 const DOUBTS = {
   'on a 500': { pay: sending(500, 'unknown') },
@@ -36,7 +45,9 @@ const DOUBTS = {
   "in an error's Headers": { pay: throwing({ headers: new Headers(UNKNOWN) }) },
   'in a Response': { pay: async () => new Response('no', { status: 500, headers: UNKNOWN }) },
   'in a hijacked head': { pay: writing(500, UNKNOWN) },
-  'in a hijacked head with a flat list': { pay: writing(500, 'No', ['a', 'b', ...Object.entries(UNKNOWN)[0]]) },
+  'in a hijacked head with a flat list': {
+    pay: writing(500, 'No', ['a', 'b', ...Object.entries(UNKNOWN)[0]])
+  },
   'before it hijacks': {
     pay: (request, reply) => {
       reply.hijack().raw.setHeader('x-ash-outcome', 'unknown').writeHead(200).end()
@@ -47,7 +58,10 @@ const DOUBTS = {
 const OTHER_WORDS = {
   '"failed" on a 200': { pay: sending(200, 'failed'), state: 'done' },
   '"succeeded" on a 500': { pay: sending(500, 'succeeded'), state: 'free' },
-  '"failed" in an error': { pay: throwing({ headers: { 'x-ash-outcome': 'failed' } }), state: 'free' },
+  '"failed" in an error': {
+    pay: throwing({ headers: { 'x-ash-outcome': 'failed' } }),
+    state: 'free'
+  },
   '"failed" in a Response of 200': {
     pay: async () => new Response('paid', { headers: { 'x-ash-outcome': 'failed' } }),
     state: 'done'

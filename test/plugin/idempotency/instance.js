@@ -5,12 +5,23 @@ import ash, { redisStore } from 'fastify-ash'
 
 const app = Fastify()
 await app.register(redis, { url: process.env.REDIS_URL })
-await app.register(ash, { subject: () => 'ann', store: redisStore(app.redis, { timeoutMs: 30_000 }) })
+await app.register(ash, {
+  subject: () => 'ann',
+  store: redisStore(app.redis, { timeoutMs: 30_000 })
+})
 
 app.post('/cart', { config: { ash: { chain: 'start' } } }, async () => ({}))
-app.post('/pay', { config: { ash: { idempotent: true, chain: { after: 'POST /cart' } } } }, async ({ body }) => {
-  const charge = await app.redis.incr(body.account)
-  return body.hangs ? new Promise(() => {}) : { charge }
-})
-app.post('/receipt', { config: { ash: { chain: { after: 'POST /pay' } } } }, async request => request.ash.chain)
+app.post(
+  '/pay',
+  { config: { ash: { idempotent: true, chain: { after: 'POST /cart' } } } },
+  async ({ body }) => {
+    const charge = await app.redis.incr(body.account)
+    return body.hangs ? new Promise(() => {}) : { charge }
+  }
+)
+app.post(
+  '/receipt',
+  { config: { ash: { chain: { after: 'POST /pay' } } } },
+  async request => request.ash.chain
+)
 console.log(await app.listen({ host: '127.0.0.1', port: 0 }))

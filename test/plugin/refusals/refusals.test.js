@@ -10,31 +10,83 @@ t.test("an app's error handler and response schema do not reshape a refusal", as
   const app = bare(t)
   app.register(ash)
   const handled = []
-  app.setErrorHandler((error, request, reply) => { handled.push(error); reply.code(400).send({ oops: true }) })
-  app.addHook('onSend', async (request, reply) => { reply.header('x-app', 'yes') })
-  app.post('/pay', guarded(true, { schema: { response: { '4xx': { type: 'object', properties: { oops: { type: 'boolean' } } } } } }), app.echo)
+  app.setErrorHandler((error, request, reply) => {
+    handled.push(error)
+    reply.code(400).send({ oops: true })
+  })
+  app.addHook('onSend', async (request, reply) => {
+    reply.header('x-app', 'yes')
+  })
+  app.post(
+    '/pay',
+    guarded(true, {
+      schema: { response: { '4xx': { type: 'object', properties: { oops: { type: 'boolean' } } } } }
+    }),
+    app.echo
+  )
 
-  for (const [response, code, status] of [[await unsigned(app), 'ASH_PROOF_MISSING', 483], [await unparsable(app), 'ASH_CANONICALIZATION_ERROR', 484]]) {
+  for (const [response, code, status] of [
+    [await unsigned(app), 'ASH_PROOF_MISSING', 483],
+    [await unparsable(app), 'ASH_CANONICALIZATION_ERROR', 484]
+  ]) {
     t.match(response.json(), { code, http_status: status, message: String })
-    t.match(response, { statusCode: status, headers: { 'x-ash-error': code, 'x-app': 'yes', 'content-type': /^application\/json/ } })
+    t.match(response, {
+      statusCode: status,
+      headers: { 'x-ash-error': code, 'x-app': 'yes', 'content-type': /^application\/json/ }
+    })
   }
   t.strictSame(handled, [])
 })
 
 const ways = {
-  'writes its own body': [(error, request, reply) => reply.code(403).send({ why: error.code }), 403, /^{"why":"ASH_/],
-  'writes it later': [async (error, request, reply) => { await null; reply.code(403).send(error.code) }, 403, /^ASH_/],
+  'writes its own body': [
+    (error, request, reply) => reply.code(403).send({ why: error.code }),
+    403,
+    /^{"why":"ASH_/
+  ],
+  'writes it later': [
+    async (error, request, reply) => {
+      await null
+      reply.code(403).send(error.code)
+    },
+    403,
+    /^ASH_/
+  ],
   'only looks': [() => 5, undefined, /"http_status":48/],
-  'only sets a header': [(error, request, reply) => reply.header('x-why', error.code), undefined, /"http_status":48/],
-  throws: [error => { throw error }, undefined, /^handled true/],
-  rejects: [async error => { throw error }, undefined, /^handled true/],
-  'throws something else': [() => { throw { statusCode: 418 } }, 418, /^handled false/]
+  'only sets a header': [
+    (error, request, reply) => reply.header('x-why', error.code),
+    undefined,
+    /"http_status":48/
+  ],
+  throws: [
+    error => {
+      throw error
+    },
+    undefined,
+    /^handled true/
+  ],
+  rejects: [
+    async error => {
+      throw error
+    },
+    undefined,
+    /^handled true/
+  ],
+  'throws something else': [
+    () => {
+      throw { statusCode: 418 }
+    },
+    418,
+    /^handled false/
+  ]
 }
 for (const [name, [onRefusal, status, body]] of Object.entries(ways)) {
   t.test(`the handler never runs when onRefusal ${name}`, async t => {
     const app = await build(t, { onRefusal })
     app.addHook('onSend', () => new Promise(resolve => setImmediate(resolve)))
-    app.setErrorHandler((error, request, reply) => reply.code(error.statusCode).send(`handled ${error instanceof AshError}`))
+    app.setErrorHandler((error, request, reply) =>
+      reply.code(error.statusCode).send(`handled ${error instanceof AshError}`)
+    )
     app.post('/pay', guarded(), app.echo)
     t.match(await unsigned(app), { statusCode: status ?? 483, body })
     t.match(await unparsable(app), { statusCode: status ?? 484, body })
@@ -45,7 +97,15 @@ for (const [name, [onRefusal, status, body]] of Object.entries(ways)) {
 
 t.test('a refusal that comes after a handler timeout sends nothing more', async t => {
   let release
-  const store = slowStore(operation => operation === 'get' && new Promise(resolve => { release = resolve }).then(() => { throw new Error('late') }))
+  const store = slowStore(
+    operation =>
+      operation === 'get' &&
+      new Promise(resolve => {
+        release = resolve
+      }).then(() => {
+        throw new Error('late')
+      })
+  )
   const app = await build(t, { store })
   app.post('/pay', guarded(true, { handlerTimeout: 20 }), app.echo)
   t.equal((await call(app, '/pay')).statusCode, 503)
@@ -67,15 +127,25 @@ t.test('publishes route and code, and nothing else, on diagnostics channels', as
   await call(app, '/pay/7')
   await call(app, '/pay/7', { a: 1 }, { sent: '{}' })
   const route = { protocol: 'ash', method: 'POST', route: '/pay/:id' }
-  t.strictSame(events, [['fastify-ash:accepted', route], ['fastify-ash:refused', { ...route, code: 'ASH_PROOF_INVALID', status: 460 }]])
+  t.strictSame(events, [
+    ['fastify-ash:accepted', route],
+    ['fastify-ash:refused', { ...route, code: 'ASH_PROOF_INVALID', status: 460 }]
+  ])
 })
 
-t.test("a body that does not parse still fails, with the app's own error, on a Fastify that hides its onError flag", async t => {
-  const app = await build(t)
-  app.addHook('onError', async (request, reply) => {
-    for (const symbol of Object.getOwnPropertySymbols(reply)) if (symbol.description === 'fastify.reply.isRunningOnErrorHook') delete reply[symbol]
-  })
-  app.post('/pay', guarded(), app.echo)
-  const response = await call(app, '/pay', {}, { sent: '{' })
-  t.strictSame([response.statusCode, response.json().code, app.runs], [400, 'FST_ERR_CTP_INVALID_JSON_BODY', []])
-})
+t.test(
+  "a body that does not parse still fails, with the app's own error, on a Fastify that hides its onError flag",
+  async t => {
+    const app = await build(t)
+    app.addHook('onError', async (request, reply) => {
+      for (const symbol of Object.getOwnPropertySymbols(reply))
+        if (symbol.description === 'fastify.reply.isRunningOnErrorHook') delete reply[symbol]
+    })
+    app.post('/pay', guarded(), app.echo)
+    const response = await call(app, '/pay', {}, { sent: '{' })
+    t.strictSame(
+      [response.statusCode, response.json().code, app.runs],
+      [400, 'FST_ERR_CTP_INVALID_JSON_BODY', []]
+    )
+  }
+)

@@ -8,7 +8,7 @@ import { ask, signed, STORES, subject } from '../idempotency/till.js'
 
 const PAY = { idempotent: true, chain: { after: 'POST /shipping' } }
 
-async function watchedShop (t, options, pay = () => {}) {
+async function watchedShop(t, options, pay = () => {}) {
   const app = await build(t, { subject, enforce: false, ...options })
   app.charges = []
   app.post('/cart', guarded({ chain: 'start' }), async () => ({}))

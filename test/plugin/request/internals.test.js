@@ -6,14 +6,16 @@ import { bare, guarded, refused } from '../../support/app.js'
 import { ask, subject } from '../idempotency/till.js'
 
 /** Puts `change(record)` where the plugin looks for the record. Fastify keeps using its own. */
-async function appWithRecord (t, change) {
+async function appWithRecord(t, change) {
   const app = bare(t)
   const { getOwnPropertySymbols } = Object
   const standIn = Symbol('fastify.context')
   t.intercept(Object, 'getOwnPropertySymbols', {
-    value: holder => Object.hasOwn(holder, standIn) ? [standIn] : getOwnPropertySymbols(holder)
+    value: holder => (Object.hasOwn(holder, standIn) ? [standIn] : getOwnPropertySymbols(holder))
   })
-  app.addHook('onRequest', async request => { request[standIn] = change(routeRecordOf(request)) })
+  app.addHook('onRequest', async request => {
+    request[standIn] = change(routeRecordOf(request))
+  })
   await app.register(ash, { subject })
   app.post('/plain', guarded(), app.echo)
   app.post('/cart', guarded({ chain: 'start' }), app.echo)
@@ -24,7 +26,7 @@ async function appWithRecord (t, change) {
 const CHANGES = {
   'is gone': () => undefined,
   'has no list of onSend hooks': record => ({ ...record, onSend: undefined }),
-  'has another handler': record => ({ ...record, handler () {} })
+  'has another handler': record => ({ ...record, handler() {} })
 }
 
 for (const [name, change] of Object.entries(CHANGES)) {
@@ -34,7 +36,10 @@ for (const [name, change] of Object.entries(CHANGES)) {
     refused(t, await ask(app, 'k'), 500)
     t.match(JSON.stringify(app.logs), 'do not work on this version of Fastify')
     t.equal((await ask(app, undefined, { url: '/plain' })).statusCode, 200)
-    t.strictSame(app.runs.map(run => run.route), ['/plain'])
+    t.strictSame(
+      app.runs.map(run => run.route),
+      ['/plain']
+    )
   })
 }
 
@@ -42,5 +47,8 @@ t.test('if the commit cannot be put last, a guest is refused, and a user is serv
   const app = await appWithRecord(t, () => undefined)
   refused(t, await ask(app, undefined, { url: '/plain', user: '' }), 500)
   t.equal((await ask(app, undefined, { url: '/plain' })).statusCode, 200)
-  t.strictSame(app.runs.map(run => run.ash.subject), ['ann'])
+  t.strictSame(
+    app.runs.map(run => run.ash.subject),
+    ['ann']
+  )
 })

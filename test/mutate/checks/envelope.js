@@ -1,0 +1,1 @@
+export default { 'envelope/verifier.js': [{ from: ', validForMs + 1000', to: '' }] }

@@ -1,9 +1,13 @@
 import { brotliDecompressSync, unzipSync } from 'node:zlib'
 
-/** The bytes under a `Content-Encoding`, or `undefined` if it is unknown, they are broken, or they come to more than `limit`. */
+/**
+ * Gives the bytes under a `Content-Encoding`. Gives `undefined` if the encoding is unknown, the
+ * bytes are broken, or they come to more than `limit`.
+ */
 export function decompress(bytes: Buffer, encoding: unknown, limit: number): Buffer | undefined {
+  const decode = encoding === 'br' ? brotliDecompressSync : unzipSync
   try {
-    return (encoding === 'br' ? brotliDecompressSync : unzipSync)(bytes, { maxOutputLength: limit })
+    return decode(bytes, { maxOutputLength: limit })
   } catch {
     return undefined
   }

@@ -1,7 +1,6 @@
 import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fp from 'fastify-plugin'
 import { guardReach } from '../guard/reach.js'
-import { answerWith } from './contexts/answer.js'
 import { addContextRoute } from './contexts/route.js'
 import { addHooks } from './hooks.js'
 import { Books } from './books/index.js'
@@ -29,18 +28,19 @@ async function register(fastify: FastifyInstance, options: AshOptions): Promise<
   const routes = new Routes(fastify, settings)
   const books = new Books(settings)
   const contexts = new Contexts(settings, books)
-  const issuer = new Issuer(fastify, settings, routes)
+  const issuer = new Issuer(fastify, settings, routes.hints)
 
   addHooks(fastify, { settings, routes, contexts, running: new Running(fastify) })
   const contextPath =
     settings.contextRoute === false
       ? undefined
-      : addContextRoute(
-          fastify,
+      : addContextRoute(fastify, settings.contextRoute, {
           settings,
-          settings.contextRoute,
-          answerWith({ settings, routes, issuer, books, contexts })
-        )
+          routes,
+          issuer,
+          books,
+          contexts
+        })
 
   fastify.decorate<AshInstance>('ash', {
     async issue(target) {

@@ -9,66 +9,95 @@ interface Batch {
   results: Promise<boolean[] | undefined>
 }
 
-/** How long a batch waits for the one before. Waiting only spares swaps, so one that hangs must not hold up the rest. */
-const PATIENCE_MS = 100
-// A swap fails only if another changed the value. A few are let pass, for a store that gives up on a conflict.
+// How long a batch waits for the batch before it. Waiting only spares swaps, so a batch that
+// hangs must not hold up the rest.
+const MAX_WAIT_MS = 100
+// A swap should fail only if the value has changed. A few other failures are let pass, for a store
+// that gives up on a conflict.
 const MAX_IDLE_FAILURES = 8
 
-/** The claims on one entry that come in while a swap is under way share the next, so that they do not fight each other. */
+/**
+ * Claims bits with `swap`. The claims on one entry that arrive while a swap is under way share the
+ * next swap, so that they do not fight each other.
+ */
 export class SwapClaims {
   private readonly store: Store
   private readonly gathering = new Map<string, Batch>()
-  private readonly running = new Map<string, Promise<unknown>>()
+  private readonly running = new Map<string, Promise<void>>()
 
   constructor(store: Store) {
     this.store = store
   }
 
-  /** `known` is the value as it was last read. */
-  async claim(key: string, bit: number, known: string): Promise<boolean | undefined> {
-    const batch = this.gathering.get(key) ?? this.begin(key, known)
-    const position = batch.bits.push(bit) - 1
-    return (await batch.results)?.[position]
+  /** `lastRead` is the entry's value as it was last read. */
+  async claim(key: string, bit: number, lastRead: string): Promise<boolean | undefined> {
+    const batch = this.gathering.get(key) ?? this.beginBatch(key, lastRead)
+    const position = batch.bits.length
+    batch.bits.push(bit)
+    const results = await batch.results
+    return results?.[position]
   }
 
-  private begin(key: string, known: string): Batch {
+  private beginBatch(key: string, lastRead: string): Batch {
     const bits: number[] = []
-    const before = this.running.get(key)
-    const results = waitFor(before).then(async () => {
+    const batchBefore = this.running.get(key)
+    const results = waitBriefly(batchBefore).then(async () => {
       this.gathering.delete(key)
-      return this.setAll(key, bits, before === undefined ? known : await this.store.get(key))
+      const value = batchBefore === undefined ? lastRead : await this.store.get(key)
+      return this.setAll(key, bits, value)
     })
-    const ended: Promise<unknown> = results
+
+    const ended: Promise<void> = results
       .catch(() => {})
-      .then(() => this.running.get(key) === ended && this.running.delete(key))
+      .then(() => {
+        if (this.running.get(key) === ended) this.running.delete(key)
+      })
     this.running.set(key, ended)
-    this.gathering.set(key, { bits, results })
-    return { bits, results }
+
+    const batch = { bits, results }
+    this.gathering.set(key, batch)
+    return batch
   }
 
-  /** Each swap that is lost means that another has set a bit, and an entry has only so many. */
+  /** The loop ends, since each lost swap means that a bit was set, and an entry has only so many. */
   private async setAll(
     key: string,
     bits: number[],
     value: string | undefined
   ): Promise<boolean[] | undefined> {
-    for (let idle = 0; value !== undefined;) {
-      let next = value
-      const results = bits.map(bit => !hasBit(next, bit) && Boolean((next = withBit(next, bit))))
-      if (next === value || (await this.store.swap(key, value, next)) === true) return results
+    let idleFailures = 0
+    while (value !== undefined) {
+      const { next, wasClear } = withBits(value, bits)
+      if (next === value) return wasClear
+      if ((await this.store.swap(key, value, next)) === true) return wasClear
+
       const latest = await this.store.get(key)
-      if (latest === value && ++idle === MAX_IDLE_FAILURES)
+      if (latest === value) idleFailures++
+      if (idleFailures === MAX_IDLE_FAILURES) {
         throw new StoreError('The store will not swap a value that has not changed.')
+      }
       value = latest
     }
     return undefined
   }
 }
 
-function waitFor(work: Promise<unknown> | undefined): Promise<void> {
+/** A bit that is listed twice counts as clear only the first time. */
+function withBits(value: string, bits: number[]): { next: string; wasClear: boolean[] } {
+  let next = value
+  const wasClear: boolean[] = []
+  for (const bit of bits) {
+    const isClear = !hasBit(next, bit)
+    if (isClear) next = withBit(next, bit)
+    wasClear.push(isClear)
+  }
+  return { next, wasClear }
+}
+
+function waitBriefly(work: Promise<void> | undefined): Promise<void> {
   return new Promise(resolve => {
     if (work === undefined) return resolve()
-    const timer = setTimeout(resolve, PATIENCE_MS)
+    const timer = setTimeout(resolve, MAX_WAIT_MS)
     void work.then(() => {
       clearTimeout(timer)
       resolve()

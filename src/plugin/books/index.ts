@@ -1,3 +1,4 @@
+// A book is one stored entry from which a client derives many contexts, each with a number.
 import { hmacSha256 } from '#hash'
 import type { AshBook } from '../../core/extensions/book.js'
 import { generateNonce, randomHex } from '../../core/random.js'
@@ -19,29 +20,34 @@ import {
   type Page
 } from './record.js'
 
-const MAX_REMEMBERED = 20_000
+const MAX_CACHED = 20_000
 
-/** A book's entry as it was read, and the numbers that this process has seen used since. */
-interface Known {
+/** A book's entry as it was read from the store. */
+interface BookEntry {
   value: string
   record: BookRecord
+  /** Set if the entry is cached: a 1 for each number that this process has used since. */
   spent: Uint8Array | undefined
 }
 
+type CachedEntry = BookEntry & { spent: Uint8Array }
+
+/** Issues books, finds their contexts and uses those up. */
 export class Books {
   private readonly settings: Settings
   private readonly swaps: SwapClaims
   /**
-   * Only an entry's bitmap ever changes, and `claimBit` judges that by itself. So a remote store that has it
-   * need not be read before each call. Oldest first.
+   * Books by key, oldest first. Only an entry's bitmap ever changes, and `claimBit` checks that by
+   * itself. So a remote store that has `claimBit` need not be read before each call.
    */
-  private readonly remembered = new Map<string, Known>()
+  private readonly cache = new Map<string, CachedEntry>()
 
   constructor(settings: Settings) {
     this.settings = settings
     this.swaps = new SwapClaims(settings.store)
   }
 
+  /** `subject` is the fingerprint of the book's owner. */
   issue(subject: string): MaybePromise<AshBook> {
     const { store, contextTtlSeconds } = this.settings
     const now = Date.now()
@@ -49,10 +55,11 @@ export class Books {
     const hex = randomHex(16)
     const record = { expiresAtMs: now + contextTtlSeconds * 1000, nonce: generateNonce(), subject }
     const value = writeBook(record)
+
     const adding = store.add(bookKey(hex), value, contextTtlSeconds * 1000 + GRACE_MS, true)
     return andThen(adding, added => {
       if (added !== true) throw new StoreError('The store did not take a new book.')
-      this.learn(bookKey(hex), value, isPromise(adding))
+      this.readAndCache(bookKey(hex), value, isPromise(adding))
       return {
         book_id: bookId(hex),
         nonce: record.nonce,
@@ -64,41 +71,58 @@ export class Books {
     })
   }
 
-  /** The context, unless the store does not know its book. Throws if it is used. */
+  /** Gives the context, unless the store does not know its book. Throws if the context is used. */
   find(id: string, page: Page, mustRead: boolean): MaybePromise<Context | undefined> {
-    const known = mustRead || this.remembered.size === 0 ? undefined : this.remembered.get(page.key)
-    if (known !== undefined && known.spent![page.number] === 0 && !hasBit(known.value, page.number))
-      return new BookContext(this, id, page, known, false)
+    const cached = mustRead ? undefined : this.findUnusedInCache(page)
+    if (cached !== undefined) return new BookContext(this, id, page, cached, false)
 
     const reading = this.settings.store.get(page.key)
     return andThen(reading, value => {
-      if (value === undefined) return void this.remembered.delete(page.key)
-      const read = this.learn(page.key, value, isPromise(reading))
+      if (value === undefined) {
+        this.cache.delete(page.key)
+        return undefined
+      }
+      const entry = this.readAndCache(page.key, value, isPromise(reading))
       if (hasBit(value, page.number)) throw alreadyUsed()
-      return new BookContext(this, id, page, read, true)
+      return new BookContext(this, id, page, entry, true)
     })
   }
 
-  claim({ key, number }: Page, known: Known): MaybePromise<boolean | undefined> {
+  /** Uses one of a book's contexts up. It answers as `Store.claimBit` does. */
+  claim({ key, number }: Page, entry: BookEntry): MaybePromise<boolean | undefined> {
     const { store } = this.settings
-    if (known.spent !== undefined) known.spent[number] = 1
-    return store.claimBit === undefined
-      ? this.swaps.claim(key, number, known.value)
-      : store.claimBit(key, number)
+    if (entry.spent !== undefined) entry.spent[number] = 1
+    if (store.claimBit === undefined) return this.swaps.claim(key, number, entry.value)
+    return store.claimBit(key, number)
   }
 
-  private learn(key: string, value: string, isRemote: boolean): Known {
-    const known: Known = { value, record: readBook(value), spent: undefined }
-    if (!isRemote || this.settings.store.claimBit === undefined) return known
+  private findUnusedInCache({ key, number }: Page): BookEntry | undefined {
+    // With the memory store the cache stays empty, and the key need not be hashed.
+    const entry = this.cache.size === 0 ? undefined : this.cache.get(key)
+    if (entry === undefined) return undefined
+    const isUnused = entry.spent[number] === 0 && !hasBit(entry.value, number)
+    return isUnused ? entry : undefined
+  }
 
-    const now = Date.now()
-    for (const [oldest, { record }] of this.remembered) {
-      if (this.remembered.size < MAX_REMEMBERED && record.expiresAtMs >= now) break
-      this.remembered.delete(oldest)
+  private readAndCache(key: string, value: string, isRemote: boolean): BookEntry {
+    const record = readBook(value)
+    if (!isRemote || this.settings.store.claimBit === undefined) {
+      return { value, record, spent: undefined }
     }
-    known.spent = this.remembered.get(key)?.spent ?? new Uint8Array(BOOK_SIZE)
-    this.remembered.set(key, known)
-    return known
+
+    this.dropOldEntries()
+    const spent = this.cache.get(key)?.spent ?? new Uint8Array(BOOK_SIZE)
+    const entry = { value, record, spent }
+    this.cache.set(key, entry)
+    return entry
+  }
+
+  private dropOldEntries(): void {
+    const now = Date.now()
+    for (const [key, { record }] of this.cache) {
+      if (this.cache.size < MAX_CACHED && record.expiresAtMs >= now) break
+      this.cache.delete(key)
+    }
   }
 }
 
@@ -108,17 +132,17 @@ class BookContext implements Context {
   private readonly books: Books
   private readonly id: string
   private readonly page: Page
-  private readonly known: Known
-  /** Whether the store has had its say on this context. */
+  private readonly entry: BookEntry
+  /** Whether the store has been asked about this context, and not only the cache. */
   private isConfirmed: boolean
 
-  constructor(books: Books, id: string, page: Page, known: Known, isConfirmed: boolean) {
-    this.expiresAtMs = known.record.expiresAtMs
-    this.subject = known.record.subject
+  constructor(books: Books, id: string, page: Page, entry: BookEntry, isConfirmed: boolean) {
+    this.expiresAtMs = entry.record.expiresAtMs
+    this.subject = entry.record.subject
     this.books = books
     this.id = id
     this.page = page
-    this.known = known
+    this.entry = entry
     this.isConfirmed = isConfirmed
   }
 
@@ -127,12 +151,12 @@ class BookContext implements Context {
   }
 
   secretFor(binding: string): string {
-    return hmacSha256(this.known.record.nonce, `${this.id}|${binding}`)
+    return hmacSha256(this.entry.record.nonce, `${this.id}|${binding}`)
   }
 
   spend(): MaybePromise<boolean | undefined> {
     this.isConfirmed = true
-    return this.books.claim(this.page, this.known)
+    return this.books.claim(this.page, this.entry)
   }
 
   confirm(): MaybePromise<void> {

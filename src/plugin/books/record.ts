@@ -1,7 +1,8 @@
-// A book as it is stored, and the ids of its contexts. docs/deployment.md and docs/wire-format.md describe them.
+// A book as it is stored, and the ids of its contexts.
+// docs/deployment.md describes the first, and docs/wire-format.md the second.
 import { corruptEntry } from '../../store/errors.js'
 
-/** With this many, an entry fits one cell of the memory store. */
+/** The number of contexts in a book. With this many, an entry fits one cell of the memory store. */
 export const BOOK_SIZE = 320
 
 export interface BookRecord {
@@ -27,15 +28,18 @@ export const bookId = (hex: string): string => PREFIX + hex
 export const bookKey = (hex: string): string => `book:${hex}`
 
 /**
- * `undefined` unless the id is a book's, a number in plain decimal and a fingerprint. The first and the last
- * need only their length here, as each must equal a known text before the context can be used.
+ * Reads a context id of the form `<book id>.<number>.<fingerprint>`, and gives `undefined` for any
+ * other. Only the lengths of the book id and the fingerprint are checked here, since each must
+ * equal a known text before the context can be used.
  */
 export function readPage(id: string): Page | undefined {
   const end = id.length - 33
   if (!id.startsWith(PREFIX) || id[NUMBER_AT - 1] !== '.' || id[end] !== '.') return undefined
+
   const digits = id.slice(NUMBER_AT, end)
   const number = Number(digits)
-  if (!(number < BOOK_SIZE) || String(number >>> 0) !== digits) return undefined
+  const isPlainDecimal = String(number >>> 0) === digits
+  if (!isPlainDecimal || number >= BOOK_SIZE) return undefined
   return {
     key: bookKey(id.slice(PREFIX.length, NUMBER_AT - 1)),
     number,
@@ -43,7 +47,7 @@ export function readPage(id: string): Page | undefined {
   }
 }
 
-/** It ends in the bitmap of the numbers used, where `Store.claimBit` expects it. */
+/** The value ends in the bitmap of the numbers used, where `Store.claimBit` expects it. */
 export function writeBook({ expiresAtMs, nonce, subject }: BookRecord): string {
   return `1|${expiresAtMs}|${nonce}|${subject}|${'0'.repeat(BITMAP_LENGTH)}`
 }

@@ -1,4 +1,5 @@
-// The context route's body. The app's parser for JSON may give bytes, text, a stream or a wrapper, or there may be none.
+// Reads the body of a request to the context route. The app's parser for JSON may give bytes, text,
+// a stream or a wrapper, or the app may have no such parser.
 import type { Readable } from 'node:stream'
 import type { FastifyRequest } from 'fastify'
 import { invalid, type AshError } from '../../core/errors.js'
@@ -7,72 +8,92 @@ import { BodyTap } from '../../guard/body-tap.js'
 import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { isObject } from '../../lib/options.js'
 
-const READING = Symbol('fastify-ash.asked')
+const READER = Symbol('fastify-ash.contextBody')
 const CONTENT_HEADERS = ['content-type', 'content-length', 'transfer-encoding']
 
-type Request = FastifyRequest & {
-  [READING]?: { tap?: BodyTap; headers?: FastifyRequest['headers']; extras?: Extras }
+/** Each of the context route's hooks takes the reader of its request one step further. */
+export function bodyReaderOf(
+  request: FastifyRequest & { [READER]?: ContextBodyReader }
+): ContextBodyReader {
+  request[READER] ??= new ContextBodyReader(request)
+  return request[READER]
 }
 
 export function unreadable(): AshError {
   return invalid('The body must be UTF-8 JSON, sent as application/json.')
 }
 
-/** For the last `preParsing` hook. */
-export function watchBody(request: Request, payload: Readable): MaybePromise<void> {
-  const { headers, server } = request
-  const reading: Request[typeof READING] = (request[READING] = {})
-  if (formatOf(headers['content-type'] ?? '') !== 'json') return
-  reading.tap = new BodyTap(payload)
-  // The parser for '*' is filed under the empty name.
-  if (
-    reading.tap.late ||
-    server.hasContentTypeParser('application/json') ||
-    server.hasContentTypeParser('')
-  )
-    return
+class ContextBodyReader {
+  /** The fields of our extensions, once `finish` has taken them out of the body. */
+  extras: Extras = {}
+  private readonly request: FastifyRequest
+  private tap: BodyTap | undefined
+  private showBody: (() => void) | undefined
 
-  return parse(request, reading.tap).then(body => {
-    request.body = body
-    // Fastify looks for no parser where it sees no body.
-    reading.headers = headers
-    request.headers = {
-      ...headers,
-      ...Object.fromEntries(CONTENT_HEADERS.map(name => [name, undefined]))
-    }
-  })
+  constructor(request: FastifyRequest) {
+    this.request = request
+  }
+
+  /** For the last `preParsing` hook. It parses the body itself if the app has no parser for it. */
+  begin(payload: Readable): MaybePromise<void> {
+    const { request } = this
+    if (formatOf(request.headers['content-type'] ?? '') !== 'json') return
+    this.tap = new BodyTap(payload)
+    if (this.tap.late || hasJsonParser(request.server)) return
+
+    return parse(request, this.tap).then(body => {
+      request.body = body
+      this.showBody = hideBody(request)
+    })
+  }
+
+  /**
+   * For the first `preValidation` hook. It leaves a plain target in `request.body` for the app's
+   * schema and hooks. A schema that strips the fields it does not know would undo a `void`.
+   */
+  finish(): MaybePromise<void> {
+    const { request, tap } = this
+    this.showBody?.()
+    const mustParse = tap !== undefined && !isParsed(request.body)
+
+    return andThen(mustParse ? parse(request, tap) : request.body, body => {
+      const { book, routes, version, void: voiding, ...target } = Object(body) as Extras
+      this.extras = { book, routes, version, void: voiding }
+      request.body = isObject(body) ? target : body
+    })
+  }
 }
 
-/** For the first `preValidation` hook. The app's schema and hooks get a plain target: one that strips what it does not know would undo a `void`. */
-export function readAsked(request: Request): MaybePromise<void> {
-  const reading = request[READING]!
-  const { tap, headers } = reading
-  if (headers !== undefined) request.headers = headers
-  const isParsed = [request.body]
-    .flat()
-    .every(each => isObject(each) && Object.hasOwn(each, 'path'))
-
-  return andThen(isParsed || tap === undefined ? request.body : parse(request, tap), body => {
-    const { book, routes, version, void: voiding, ...target } = Object(body) as Extras
-    reading.extras = { book, routes, version, void: voiding }
-    request.body = isObject(body) ? target : body
-  })
-}
-
-export function extrasOf(request: Request): Extras {
-  return request[READING]!.extras!
+/** Whether the app's parser has given a target, or a list of targets. */
+function isParsed(body: unknown): boolean {
+  return [body].flat().every(each => isObject(each) && Object.hasOwn(each, 'path'))
 }
 
 async function parse({ body, routeOptions }: FastifyRequest, tap: BodyTap): Promise<unknown> {
   try {
-    // The tap hears whatever is read, by us or by a parser that is still at it.
-    const chunks = tap.stream.iterator({ destroyOnReturn: false })
+    // The tap hears whatever is read, by this loop or by a parser that is still at work.
+    const chunks = tap.stream.iterator({ destroyOnReturn: false }) as AsyncGenerator<unknown, void>
     while (tap.size <= routeOptions.bodyLimit) {
-      if ((await chunks.next()).done) return JSON.parse(String(tap.late ? body : tap.bytes))
+      const { done } = await chunks.next()
+      if (done) return JSON.parse(String(tap.late ? body : tap.bytes))
     }
-    await chunks.return!()
+    await chunks.return()
   } catch {
     throw unreadable()
   }
   throw invalid("The body is larger than the context route's bodyLimit.")
+}
+
+function hasJsonParser(server: FastifyRequest['server']): boolean {
+  // The parser for '*' is filed under the empty name.
+  return server.hasContentTypeParser('application/json') || server.hasContentTypeParser('')
+}
+
+function hideBody(request: FastifyRequest): () => void {
+  const { headers } = request
+  const hidden = Object.fromEntries(CONTENT_HEADERS.map(name => [name, undefined]))
+  request.headers = { ...headers, ...hidden }
+  return () => {
+    request.headers = headers
+  }
 }

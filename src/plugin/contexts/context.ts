@@ -6,14 +6,17 @@ import type { SentTarget } from './target.js'
 /** A context that is not known to be used: a single one, or one of a book. */
 export interface Context {
   expiresAtMs: number
-  /** A fingerprint, or `''` for no subject. */
+  /** The fingerprint of the context's owner, or `''` for no subject. */
   subject: string
   /** The binding that was signed, if the request is for the context's target. */
   bindingFor(target: SentTarget, request: FastifyRequest): string | undefined
   secretFor(binding: string): string
-  /** Uses it up, atomically. `false` if it was used already, and `undefined` if the store has lost it. */
+  /**
+   * Uses the context up, atomically. Gives `false` if it was used already, and `undefined` if the
+   * store has lost it.
+   */
   spend(): MaybePromise<boolean | undefined>
-  /** Throws if it is used or lost, where the store was not asked when it was found. */
+  /** Asks the store about a context that came from a cache, and throws if it is used or lost. */
   confirm(): MaybePromise<void>
 }
 

@@ -24,7 +24,10 @@ export class Contexts {
     this.books = books
   }
 
-  /** `undefined` if the store does not know it. Throws if it is used, which only `mustRead` is sure to find out. */
+  /**
+   * Gives `undefined` for a context that the store does not know, and throws for one that is used.
+   * Without `mustRead`, a cached book may hide that its context is used.
+   */
   find(id: string, mustRead: boolean): MaybePromise<Context | undefined> {
     const page = readPage(id)
     if (page !== undefined) return this.books.find(id, page, mustRead)
@@ -35,12 +38,13 @@ export class Contexts {
     })
   }
 
-  /** Uses a context up for its holder, so that a copy of the request that is still on its way cannot run. */
+  /** Uses a context up for its holder, so that a request that is still on its way cannot run. */
   async void(asked: unknown): Promise<Voided> {
     const { context_id: id, binding, proof } = Object(asked) as NonNullable<Extras['void']>
     const digest = toDigest(proof)
-    if (!isContextId(id) || digest === undefined)
+    if (!isContextId(id) || digest === undefined) {
       throw invalid('"void" must be { "context_id", "binding", "proof" }.')
+    }
     checkBinding(binding)
 
     let context: Context | undefined

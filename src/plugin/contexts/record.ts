@@ -4,14 +4,16 @@ import { corruptEntry } from '../../store/errors.js'
 export interface ContextRecord {
   expiresAtMs: number
   secret: string
-  /** Fingerprints of the target as it was spelled, and as a handler would read it. See target.ts. */
+  /** A fingerprint of the target as it was spelled. See target.ts. */
   spelling: string
+  /** A fingerprint of the target as a handler would read it, or `''` if that was not known. */
   meaning: string
   /** A fingerprint, or `''` for no subject. */
   subject: string
 }
 
 const BAR = 0x7c
+const ZERO = 0x30
 
 export const contextKey = (contextId: string): string => `ctx:${contextId}`
 
@@ -25,12 +27,17 @@ export function writeContext({
   return `1|${expiresAtMs}|${secret}|${spelling}|${meaning}|${subject}`
 }
 
-/** Reads by position, as this runs for every request. Damage within a field can only make a later comparison fail. */
+/**
+ * Reads by position, as this runs for every request. Damage within a field can only make a later
+ * comparison fail.
+ */
 export function readContext(value: string): ContextRecord {
   let expiresAtMs = 0
   let at = 2
-  for (let digit; (digit = value.charCodeAt(at) - 0x30) >= 0 && digit <= 9; at++)
-    expiresAtMs = expiresAtMs * 10 + digit
+  while (isDigit(value.charCodeAt(at))) {
+    expiresAtMs = expiresAtMs * 10 + (value.charCodeAt(at) - ZERO)
+    at++
+  }
   const secretAt = at + 1
   const spellingAt = secretAt + 65
   const meaningAt = spellingAt + 23
@@ -48,4 +55,8 @@ export function readContext(value: string): ContextRecord {
     meaning: value.slice(meaningAt, subjectAt - 1),
     subject: value.slice(subjectAt)
   }
+}
+
+function isDigit(code: number): boolean {
+  return code >= ZERO && code <= ZERO + 9
 }

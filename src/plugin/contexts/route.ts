@@ -1,3 +1,4 @@
+// The route that issues contexts.
 import type {
   FastifyError,
   FastifyInstance,
@@ -11,15 +12,15 @@ import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import { checkOptions, type Rule } from '../../lib/options.js'
 import { exposeHeaders } from '../refusals/advice.js'
 import { refuse } from '../refusals/refuse.js'
-import type { Settings } from '../settings.js'
-import type { Answer } from './answer.js'
-import { extrasOf, readAsked, unreadable, watchBody } from './asked.js'
+import { answerContextRequest, type IssuingServices } from './answer.js'
+import { bodyReaderOf, unreadable } from './asked.js'
 
 /** Marks the route's config, for the OpenAPI transform. */
 export const CONTEXT_ROUTE = Symbol('fastify-ash.contextRoute')
 
 const ANYTHING: Rule = { expects: 'anything', test: () => true }
-// Fastify ignores a route option that it does not know, and a misspelt "onRequest" would leave the route open.
+// Fastify ignores a route option that it does not know, and a misspelt "onRequest" would leave the
+// route open. So only these are let through.
 const ROUTE_OPTIONS = [
   'attachValidation',
   'bodyLimit',
@@ -49,14 +50,13 @@ const UNREADABLE_BODY = /^FST_ERR_CTP_(?:INVALID_JSON_BODY|EMPTY_JSON_BODY|INVAL
 // The router takes 31 handlers for one pattern.
 const MAX_VERSIONS = 30
 
-type Options = RouteShorthandOptions & { url?: string }
+type ContextRouteOptions = RouteShorthandOptions & { url?: string }
 
 /** Adds the route that issues contexts, and returns its full path. */
 export function addContextRoute(
   fastify: FastifyInstance,
-  settings: Settings,
-  options: Options,
-  answer: Answer
+  options: ContextRouteOptions,
+  services: IssuingServices
 ): string {
   checkOptions('fastify-ash: contextRoute', options, {
     ...Object.fromEntries(ROUTE_OPTIONS.map(name => [name, ANYTHING])),
@@ -66,75 +66,66 @@ export function addContextRoute(
     }
   })
   const url = options.url ?? '/ash/context'
-  fastify.route(describeRoute(url, options, settings, answer))
+  const describe = (): RouteOptions => describeRoute(url, options, services)
 
-  // A request that names a version reaches only the routes that have one, and clients send the same headers to both.
-  const versions = new Set<unknown>()
-  fastify.addHook('onRoute', ({ constraints }) => {
-    const version: unknown = constraints?.version
-    if (
-      version === undefined ||
-      versions.has(version) ||
-      versions.size === MAX_VERSIONS ||
-      options.constraints?.version !== undefined
-    )
-      return
-    versions.add(version)
-    fastify.route({
-      ...describeRoute(url, options, settings, answer),
-      constraints: { ...options.constraints, version: version as string }
-    })
-  })
+  fastify.route(describe())
+  if (options.constraints?.version === undefined) addForEachVersion(fastify, describe)
   return fastify.prefix.replace(/\/$/, '') + url
 }
 
-/** Made anew for each twin, as other plugins add to a route's lists of hooks. */
+/**
+ * A request that names a version reaches only the routes that have that version. Clients send the
+ * same headers to the context route as to their target, so each version needs a copy of it.
+ */
+function addForEachVersion(fastify: FastifyInstance, describe: () => RouteOptions): void {
+  const versions = new Set<string>()
+  fastify.addHook('onRoute', ({ constraints }) => {
+    const version = constraints?.version as string | undefined
+    if (version === undefined || versions.has(version) || versions.size === MAX_VERSIONS) return
+    versions.add(version)
+    const route = describe()
+    fastify.route({ ...route, constraints: { ...route.constraints, version } })
+  })
+}
+
+/** Each copy of the route needs options of its own, as other plugins add to a route's hooks. */
 function describeRoute(
   url: string,
-  options: Options,
-  settings: Settings,
-  answer: Answer
+  options: ContextRouteOptions,
+  services: IssuingServices
 ): RouteOptions {
-  const own = Object.fromEntries(
-    Object.entries(options).map(([name, value]) => [
-      name,
-      Array.isArray(value) ? [...(value as unknown[])] : value
-    ])
-  )
-  function run<T>(
-    work: () => MaybePromise<T>,
-    request: FastifyRequest,
-    reply: FastifyReply,
-    next: (result?: never) => void
-  ): void {
-    void attempt(
-      () => andThen(work(), result => next(result as never)),
-      error => refuse(settings, error, request, reply)
-    )
+  const { settings } = services
+
+  function runOrRefuse(reply: FastifyReply, work: () => MaybePromise<void>): void {
+    void attempt(work, error => refuse(settings, error, reply.request, reply))
   }
+
   return {
-    ...own,
+    ...withCopiedLists(options),
     method: 'POST',
     url,
     config: Object.assign({}, options.config, { ash: false, [CONTEXT_ROUTE]: true }),
     preParsing: [
-      ...[options.preParsing ?? []].flat(),
-      (request, reply, payload, done) =>
-        run(() => watchBody(request, payload), request, reply, done)
+      ...listOf(options.preParsing),
+      (request, reply, payload, done) => {
+        runOrRefuse(reply, () => andThen(bodyReaderOf(request).begin(payload), () => done()))
+      }
     ],
     preValidation: [
-      (request, reply, done) => run(() => readAsked(request), request, reply, done),
-      ...[options.preValidation ?? []].flat()
+      (request, reply, done) => {
+        runOrRefuse(reply, () => andThen(bodyReaderOf(request).finish(), () => done()))
+      },
+      ...listOf(options.preValidation)
     ],
     onSend: [
-      ...[options.onSend ?? []].flat(),
+      ...listOf(options.onSend),
       (_request, reply, _payload, done) => {
         exposeHeaders(reply)
         done()
       }
     ],
     onError: [
-      ...[options.onError ?? []].flat(),
+      ...listOf(options.onError),
       (request, reply, error, done) => {
         if (isUnreadable(error, request) && takeOverError(reply)) {
           refuse(settings, unreadable(), request, reply)
@@ -143,26 +134,37 @@ function describeRoute(
         }
       }
     ],
-    handler: (request, reply) =>
-      run(
-        () => answer(request, extrasOf(request)),
-        request,
-        reply,
-        issued => {
-          // Sent as text: no app-wide serializer or response wrapper may change the wire format.
-          reply
-            .header('cache-control', 'no-store')
-            .type('application/json; charset=utf-8')
-            .send(JSON.stringify(issued))
-        }
-      )
+    handler: (request, reply) => {
+      runOrRefuse(reply, () => {
+        const answer = answerContextRequest(services, request, bodyReaderOf(request).extras)
+        return andThen(answer, issued => sendIssued(reply, issued))
+      })
+    }
   }
 }
 
-/** Early releases of Fastify 5 pass on the JSON parser's own error. */
+/** Sends text, so that no app-wide serializer or response wrapper can change the wire format. */
+function sendIssued(reply: FastifyReply, issued: object): void {
+  reply
+    .header('cache-control', 'no-store')
+    .type('application/json; charset=utf-8')
+    .send(JSON.stringify(issued))
+}
+
 function isUnreadable(error: FastifyError, { body }: FastifyRequest): boolean {
-  return (
-    UNREADABLE_BODY.test(error.code) ||
-    (error instanceof SyntaxError && error.statusCode === 400 && body === undefined)
-  )
+  if (UNREADABLE_BODY.test(error.code)) return true
+  // Early releases of Fastify 5 pass on the JSON parser's own error.
+  return error instanceof SyntaxError && error.statusCode === 400 && body === undefined
+}
+
+function listOf<Hook>(hooks: Hook | Hook[] | undefined): Hook[] {
+  return [hooks ?? []].flat() as Hook[]
+}
+
+function withCopiedLists(options: object): object {
+  const copy: Record<string, unknown> = {}
+  for (const [name, value] of Object.entries(options)) {
+    copy[name] = Array.isArray(value) ? [...(value as unknown[])] : value
+  }
+  return copy
 }

@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify'
 import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
 import { afterRelease } from './hold-answer.js'
+import { judgeOutcome } from './judge.js'
 import { LateAnswer, type LateEnd } from './late-answer.js'
 import {
   answerDeclaresDoubt,
@@ -73,9 +74,9 @@ export class Ending {
 
   onError(error: unknown): void {
     this.isDoubtDeclared ||= errorDeclaresDoubt(error)
-    if (this.first !== undefined && this.first.payload === error && !isTimeout(error)) {
-      this.first.succeeded = false
-    }
+    // An error is sent before its status is set, so it was first taken for a success.
+    const { first } = this
+    if (first !== undefined && first.payload === error && !isTimeout(error)) first.succeeded = false
   }
 
   /** Ends with the answer that has reached our onSend hook. Resolves once that is recorded. */
@@ -89,15 +90,11 @@ export class Ending {
     if (late !== undefined) {
       // A wait for the reply ends with the timeout's answer, and says nothing of the handler's.
       if (payload !== undefined || !this.awaitsReply) late.answered(payload)
-    } else if (
-      payload === undefined &&
-      this.first === undefined &&
-      !reply.sent &&
-      hasLostClient(reply)
-    ) {
-      // Fastify sends no empty answer to a client that has gone, and that client will ask again.
-      reply.send()
+      return
     }
+    // Fastify sends no empty answer to a client that has gone, and that client will ask again.
+    const isUnanswered = payload === undefined && this.first === undefined && !reply.sent
+    if (isUnanswered && hasLostClient(reply)) reply.send()
   }
 
   private endWithHead(status: number, headers: unknown): MaybePromise<void> {
@@ -118,24 +115,28 @@ export class Ending {
     return this.recorded
   }
 
-  /** Success and failure need the first answer and the final status to agree. */
   private judge(status: number): Outcome {
-    if (this.isDoubtDeclared || this.late !== undefined) return 'doubt'
-    // A hook has answered, as with a redirect to the sign-in page, so the work was never begun.
-    if (!this.hasStarted && this.proxy?.isUsed !== true) return 'failure'
-    const succeeded = status < 400
-    if (this.first?.succeeded !== succeeded) return 'doubt'
-    if (succeeded) return 'success'
-    return this.proxy?.mayHaveActed(status) === true ? 'doubt' : 'failure'
+    return judgeOutcome({
+      status,
+      firstAnswerSucceeded: this.first?.succeeded,
+      hasWorkBegun: this.hasStarted || this.proxy?.isUsed === true,
+      isDoubtDeclared: this.isDoubtDeclared,
+      hasTimedOut: this.late !== undefined,
+      mayServiceHaveActed: this.mayServiceHaveActed(status)
+    })
+  }
+
+  private mayServiceHaveActed(status: number): boolean {
+    return this.proxy?.mayHaveActed(status) === true
   }
 
   /** Waits for both the timeout's answer and the handler's, which may come in either order. */
   private recordLateEnd(): void {
     const { lateEnd } = this
     if (lateEnd === undefined || this.outcome === undefined) return
-    const isDoubt =
-      lateEnd.outcome === 'doubt' ||
-      (lateEnd.outcome === 'failure' && this.proxy?.mayHaveActed(lateEnd.status) === true)
+    const isDoubtfulFailure =
+      lateEnd.outcome === 'failure' && this.mayServiceHaveActed(lateEnd.status)
+    const isDoubt = lateEnd.outcome === 'doubt' || isDoubtfulFailure
     const recorded = andThen(this.recorded, () => (isDoubt ? undefined : this.act(lateEnd)))
     void andThen(recorded, this.onOver)
   }

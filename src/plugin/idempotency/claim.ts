@@ -1,24 +1,26 @@
 import { giveUp, SPENT, type Store } from '../../store/contract.js'
 import { readCall, renewalKey, writeCall, type CallRecord } from './record.js'
 
-// Each round that is lost means that another request took the key and freed it in between.
+// A round of `hold` is lost if another request takes the key and frees it in between.
 const ROUNDS = 4
 
 /**
- * One request's hold on a key.
+ * One request's hold on an idempotency key.
  *
- * A store without `dropIf` frees a key by marking it spent, and whoever takes it next inherits what is left of its
- * lifetime, which may end while the handler runs. So that request also holds a renewal: a second entry, named for
- * the present period of one lifetime, which lasts for two. Whoever takes a key on such a store looks for one.
+ * A store without `dropIf` frees a key by marking it spent. The next request to take that key
+ * inherits what is left of its lifetime, which may end while the handler runs. So that request also
+ * holds a renewal: a second entry, which is named for the present period of one lifetime, and lasts
+ * for two. On such a store, every request that takes a key looks for a renewal.
  */
 export class Claim {
   private readonly store: Store
   private readonly key: string
   private readonly ttlMs: number
   private readonly record: CallRecord
+  /** The record as it is stored while the handler runs. */
   private readonly running: string
   private readonly period: number
-  /** What this request may have left in its entries, newest first. A late end follows a doubt. */
+  /** The values that this request may have stored, newest first. A doubt may be replaced later. */
   private readonly written: string[]
   /** The entries that may hold this request's mark, each with its lifetime. */
   private readonly entries = new Map<string, number>()
@@ -34,34 +36,36 @@ export class Claim {
     this.period = Math.floor(now / ttlMs)
   }
 
-  /** `undefined` if the key is now this request's, and otherwise the call that has it. */
+  /** Gives `undefined` if the key is now this request's, and otherwise the call that has it. */
   async take(): Promise<CallRecord | undefined> {
     const held = await this.hold(this.key, this.ttlMs)
     if (typeof held === 'object') return held
     if (this.store.dropIf !== undefined) return undefined
 
-    const other =
-      (await this.findRenewal()) ?? (held === 'inherited' ? await this.renew() : undefined)
+    let other = await this.findRenewal()
+    if (other === undefined && held === 'inherited') other = await this.renew()
     if (other !== undefined) await this.free()
     return other
   }
 
   async free(): Promise<void> {
-    // The renewal goes first, so that whoever finds the key free finds all of it so.
+    // The renewal goes first, so that a request that finds the key free finds no renewal.
     for (const key of [...this.entries.keys()].reverse()) {
       for (const value of this.written) await giveUp(this.store, key, value)
     }
   }
 
+  /** Stores how the call has ended. */
   async close(outcome: Partial<CallRecord>): Promise<void> {
     const { store } = this
     const value = writeCall({ ...this.record, ...outcome })
     const earlier = this.written.filter(each => each !== value)
-    // Noted before it is written, since a write may land though it throws.
+    // The value is noted before it is written, since a write may land though it throws.
     if (!this.written.includes(value)) this.written.unshift(value)
     for (const [key, ttlMs] of this.entries) {
       if (await this.swapAny(key, earlier, value)) continue
-      // It has expired, or been lost, while the handler ran. The second swap tells the memory store that it will not grow.
+      // The entry has expired, or been lost, while the handler ran. The swap after the add tells
+      // the memory store that the entry will not grow.
       if ((await store.add(key, value, ttlMs)) === true) await store.swap(key, value, value)
     }
   }
@@ -92,9 +96,9 @@ export class Claim {
 
   /** The next period counts too, as another server's clock may be in it already. */
   private async findRenewal(): Promise<CallRecord | undefined> {
-    const values = await Promise.all(
-      [-1, 0, 1].map(async offset => this.store.get(renewalKey(this.key, this.period + offset)))
-    )
+    const periods = [this.period - 1, this.period, this.period + 1]
+    const keys = periods.map(period => renewalKey(this.key, period))
+    const values = await Promise.all(keys.map(async key => this.store.get(key)))
     return values
       .flatMap(value => (value ? readCall(value) : []))
       .find(({ until }) => until > Date.now())
@@ -103,7 +107,7 @@ export class Claim {
   private async renew(): Promise<CallRecord | undefined> {
     const held = await this.hold(renewalKey(this.key, this.period), 2 * this.ttlMs)
     if (typeof held === 'object') return held
-    // If the key expired before the renewal was there, another request may have taken it and seen none.
+    // The key may have expired before the renewal was stored, and been taken by another request.
     return (await this.store.get(this.key)) === this.running ? undefined : this.record
   }
 }

@@ -23,19 +23,19 @@ export interface CallRecord {
   after: string
   /** SHA-256 of the proof of the try that ran: its link in a flow. */
   link: string
-  /** Random. Copies of a try differ in nothing else, and none may take another's claim for its own. */
+  /** Random, so that no copy of a try takes another copy's claim for its own. */
   mark: string
   status?: number
   step?: number
   answer?: KeptAnswer
 }
 
-/** A subject's fingerprint has no "|", so no two subjects share a key. */
+/** The key of a call's entry. A subject's fingerprint has no "|", so no two subjects share one. */
 export const callKey = (subject: string, key: string): string =>
   ANSWER_PREFIX + sha256(`${subject}|${key}`)
 export const renewalKey = (key: string, period: number): string => `${key}:${period}`
 
-/** An answer whose headers make it too long is left out. */
+/** Leaves the answer out if its headers make the record too long. */
 export function writeCall(record: CallRecord): string {
   const value = `1|${asciiJson(record)}`
   return value.length <= MAX_ANSWER_LENGTH ? value : writeCall({ ...record, answer: undefined })
@@ -44,15 +44,14 @@ export function writeCall(record: CallRecord): string {
 export function readCall(value: string): CallRecord {
   try {
     const record = JSON.parse(value.slice(2)) as CallRecord
-    if (
-      value.startsWith('1|') &&
-      (record.state === 'done'
-        ? record.status! >= 100
-        : ['running', 'unknown'].includes(record.state))
-    )
-      return record
+    if (value.startsWith('1|') && hasKnownState(record)) return record
   } catch {
     // The parser's own error quotes the value.
   }
   throw corruptEntry()
+}
+
+function hasKnownState({ state, status }: CallRecord): boolean {
+  if (state === 'done') return Number(status) >= 100
+  return state === 'running' || state === 'unknown'
 }

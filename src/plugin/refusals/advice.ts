@@ -18,7 +18,7 @@ const OUR_HEADERS = [
   'retry-after'
 ]
 
-/** In a header, it also reaches the client where the body is the app's own, or there is none. */
+/** Sends advice in a header, which reaches the client even if the body is the app's own. */
 export function advise(reply: FastifyReply, advice: Advice | undefined): void {
   const text = advice && asciiJson(advice)
   if (text !== undefined && text.length <= MAX_ADVICE_LENGTH) setHeader(reply, 'x-ash-hint', text)
@@ -33,14 +33,11 @@ export function setHeader(reply: FastifyReply, name: string, value: string): voi
 /** Lets a page on another origin read our headers, if the app lets it read the response. */
 export function exposeHeaders(reply: FastifyReply): void {
   if (!reply.hasHeader('access-control-allow-origin')) return
-  const own = String(reply.getHeader(EXPOSE) ?? '')
+  const listed = String(reply.getHeader(EXPOSE) ?? '')
     .split(',')
     .map(name => name.trim())
     .filter(Boolean)
-  reply.header(
-    EXPOSE,
-    [...own, ...OUR_HEADERS.filter(name => !own.some(other => other.toLowerCase() === name))].join(
-      ', '
-    )
-  )
+  const inLowerCase = listed.map(name => name.toLowerCase())
+  const missing = OUR_HEADERS.filter(name => !inLowerCase.includes(name))
+  reply.header(EXPOSE, [...listed, ...missing].join(', '))
 }

@@ -8,7 +8,10 @@ export const EXTENSION_STATUS = {
   ASH_IDEMPOTENCY_KEY_REUSED: 422
 } as const
 
-/** The codes that are not in ASH's specification. `AshErrorCode` leaves them out, so that a `switch` over it stays whole. */
+/**
+ * The error codes that fastify-ash adds to those of ASH's specification. `AshErrorCode` leaves them
+ * out, so that a `switch` over it stays exhaustive.
+ */
 export type AshExtensionCode = keyof typeof EXTENSION_STATUS
 
 export function extensionError(code: AshExtensionCode, message: string): AshError {
@@ -31,10 +34,13 @@ export class ReasonedError extends AshError {
   }
 }
 
-/** The app's own 4xx from the `subject` function, such as a failed `jwtVerify`. It goes to the app's error handler. */
+/**
+ * Wraps the app's own 4xx from the `subject` function, such as a failed `jwtVerify`. Its cause goes
+ * to the app's error handler.
+ */
 export class AppRejection extends Error {}
 
-/** Whatever is not a refusal already is a doubt, and closes the door with 500. */
+/** An error that is not a refusal leaves the request in doubt, so it is refused with 500. */
 export function toAshError(error: unknown): AshError {
   if (error instanceof AshError) return error
   return new AshError('ASH_INTERNAL_ERROR', ...explainFault(error))

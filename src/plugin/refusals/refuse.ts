@@ -41,9 +41,6 @@ export function refuse(
 
 /** Fastify sends anything but an Error as an ordinary payload. */
 function sendError(thrown: unknown, reply: FastifyReply): void {
-  reply.send(
-    thrown instanceof Error
-      ? thrown
-      : Object.assign(new Error('The request was refused.'), Object(thrown))
-  )
+  if (thrown instanceof Error) reply.send(thrown)
+  else reply.send(Object.assign(new Error('The request was refused.'), Object(thrown)))
 }

@@ -6,7 +6,7 @@ import { hashHeaders, KEY_HEADER, signedHeaderNames } from '../../core/extension
 import { isContextId, isDigits, toDigest } from '../../core/formats.js'
 import type { Hints } from '../../core/wire.js'
 
-/** Well-formed, with hex in lower case. An optional header that is absent or blank is `''`. */
+/** A request's ASH headers, with hex in lower case. One that is absent or blank is `''`. */
 export interface AshHeaders {
   contextId: string
   timestamp: string
@@ -21,18 +21,17 @@ export interface AshHeaders {
 const NOT_ONE_VALUE = /[\x00-\x1f\x7f,]/
 
 export function readHeaders(headers: IncomingHttpHeaders): AshHeaders {
-  const contextId = present('x-ash-context-id', headers['x-ash-context-id'])
-  const timestamp = present('x-ash-ts', headers['x-ash-ts'])
-  const proof = present('x-ash-proof', headers['x-ash-proof'])
+  const contextId = required('x-ash-context-id', headers['x-ash-context-id'])
+  const timestamp = required('x-ash-ts', headers['x-ash-ts'])
+  const proof = required('x-ash-proof', headers['x-ash-proof'])
 
-  if (!isContextId(contextId))
+  if (!isContextId(contextId)) {
     throw invalid(
       'x-ash-context-id must be sent once, as 1 to 256 ASCII letters, digits, "_", "-" or ".".'
     )
-  if (
-    !isDigits(timestamp) &&
-    (timestamp.length > MAX_HEADER_VALUE_LENGTH || NOT_ONE_VALUE.test(timestamp))
-  ) {
+  }
+  // A timestamp that is one value, but no number, gets its own refusal later.
+  if (!isDigits(timestamp) && !isOneValue(timestamp)) {
     throw invalid(
       'x-ash-ts must be sent once, in at most 4,096 bytes and with no control characters.'
     )
@@ -41,22 +40,32 @@ export function readHeaders(headers: IncomingHttpHeaders): AshHeaders {
     contextId,
     timestamp,
     proof: digest('x-ash-proof', proof),
-    chainHash: digest('x-ash-chain-hash', text(headers['x-ash-chain-hash'])),
-    scopeHash: digest('x-ash-scope-hash', text(headers['x-ash-scope-hash'])),
-    bodyHash: digest('x-ash-body-hash', text(headers['x-ash-body-hash']))
+    chainHash: digest('x-ash-chain-hash', optional(headers['x-ash-chain-hash'])),
+    scopeHash: digest('x-ash-scope-hash', optional(headers['x-ash-scope-hash'])),
+    bodyHash: digest('x-ash-body-hash', optional(headers['x-ash-body-hash']))
   }
 }
 
-/** The digest of the headers that the proof covers, as the handler reads them; `''` if it covers none. */
+/** The digest of the headers that the proof covers, as the handler reads them; `''` for none. */
 export function digestSignedHeaders(
-  { headers, raw }: FastifyRequest,
+  request: FastifyRequest,
   hints: Hints,
   isUpload: boolean
 ): string {
   if (hints.headers === undefined && hints.idempotent === undefined && !isUpload) return ''
+
+  const { headers } = request
   const names = signedHeaderNames(hints, isUpload, headers[KEY_HEADER] !== undefined)
-  // Node joins some repeated headers and keeps only the first of others, while rawHeaders and a proxy's upstream see them all.
-  // The request that injectWS makes has no such list.
+  checkUnambiguous(request, names)
+  return hashHeaders(names, name =>
+    Object.hasOwn(headers, name) ? headers[name]?.toString() : undefined
+  )
+}
+
+/** Refuses a signed header that a service behind a proxy route could read differently. */
+function checkUnambiguous({ headers, raw }: FastifyRequest, names: readonly string[]): void {
+  // Node joins some repeated headers and keeps only the first of others, but `rawHeaders` has them
+  // all. The request that `injectWS` makes has no such list.
   const sent = (raw.rawHeaders ?? [])
     .filter((_, at) => at % 2 === 0)
     .map(name => name.toLowerCase())
@@ -65,27 +74,30 @@ export function digestSignedHeaders(
     .toLowerCase()
     .split(',')
     .map(name => name.trim())
-  const spoilt = names.find(
-    name => sent.indexOf(name) !== sent.lastIndexOf(name) || dropped.includes(name)
-  )
-  if (spoilt !== undefined)
-    throw new AshError(
-      'ASH_PROOF_INVALID',
-      `The signed header ${spoilt} must be sent once, and not be named in Connection.`
-    )
-  return hashHeaders(names, name =>
-    Object.hasOwn(headers, name) ? headers[name]?.toString() : undefined
-  )
+
+  for (const name of names) {
+    const isRepeated = sent.indexOf(name) !== sent.lastIndexOf(name)
+    if (isRepeated || dropped.includes(name)) {
+      throw new AshError(
+        'ASH_PROOF_INVALID',
+        `The signed header ${name} must be sent once, and not be named in Connection.`
+      )
+    }
+  }
 }
 
-function text(value: string | string[] | undefined): string {
+function isOneValue(value: string): boolean {
+  return value.length <= MAX_HEADER_VALUE_LENGTH && !NOT_ONE_VALUE.test(value)
+}
+
+function optional(value: string | string[] | undefined): string {
   return value === undefined ? '' : String(value).trim()
 }
 
-function present(name: string, value: string | string[] | undefined): string {
-  const trimmed = text(value)
-  if (trimmed === '') throw new AshError('ASH_PROOF_MISSING', `The ${name} header is missing.`)
-  return trimmed
+function required(name: string, value: string | string[] | undefined): string {
+  const text = optional(value)
+  if (text === '') throw new AshError('ASH_PROOF_MISSING', `The ${name} header is missing.`)
+  return text
 }
 
 function digest(name: string, value: string): string {

@@ -9,7 +9,7 @@ export interface Variant {
   host: string | undefined
 }
 
-/** As the router reads it: `request.host` may come from X-Forwarded-Host. */
+/** Reads the Host header as the router does: `request.host` may come from X-Forwarded-Host. */
 export function variantOf(
   { headers }: FastifyRequest,
   version: unknown = headers['accept-version']
@@ -20,7 +20,10 @@ export function variantOf(
   }
 }
 
-/** One method and pattern of a route. Unprotected routes count too, so that `/users/me` does not get the hints of `/users/:id`. */
+/**
+ * One method and pattern of a route. Unprotected routes count too, so that `/users/me` does not get
+ * the hints of `/users/:id`.
+ */
 export interface HintedPattern {
   method: string
   pattern: string
@@ -32,63 +35,64 @@ export type Constraints = Partial<Variant>
 
 type Router = FindMyWay.Instance<FindMyWay.HTTPVersion.V1>
 
-/** Finds a target's hints as Fastify's router would find its route. If they are wrong all the same, a refusal corrects them. */
+/**
+ * Finds a target's hints as Fastify's router would find its route. Hints tell a client how to sign.
+ * If they are wrong all the same, a refusal corrects them.
+ */
 export class HintTable {
   readonly patterns: HintedPattern[] = []
   private readonly constrained: Router
+  /** Has the same routes without their constraints. */
   private readonly plain: Router
   private hasVersions = false
   private hasConstraints = false
 
   constructor(rules: PathRules) {
-    ;[this.constrained, this.plain] = [0, 1].map(() =>
-      FindMyWay({ ...rules, allowUnsafeRegex: true })
-    )
+    this.constrained = FindMyWay({ ...rules, allowUnsafeRegex: true })
+    this.plain = FindMyWay({ ...rules, allowUnsafeRegex: true })
   }
 
   add(entry: HintedPattern): void {
     this.patterns.push(entry)
     this.hasVersions ||= entry.constraints?.version !== undefined
     this.hasConstraints ||= Object.keys(entry.constraints ?? {}).length > 0
-    for (const [router, constraints] of [
-      [this.constrained, entry.constraints],
-      [this.plain, undefined]
-    ] as const) {
-      try {
-        router.on(
-          entry.method as FindMyWay.HTTPMethod,
-          entry.pattern,
-          { constraints: constraints ?? {} },
-          () => {},
-          entry.hints
-        )
-      } catch {
-        // The pattern is there already, or its constraint is one of the app's own.
-      }
-    }
+    addRoute(this.constrained, entry, entry.constraints ?? {})
+    addRoute(this.plain, entry, {})
   }
 
   has(method: string, pattern: string): boolean {
     return this.plain.hasRoute(method as FindMyWay.HTTPMethod, pattern)
   }
 
-  /** What the router heeds of a variant. It ignores Accept-Version until some route has a version. */
+  /** What the router heeds of a variant. Accept-Version counts only if a route has a version. */
   constraintsOf(variant: Variant | undefined): Constraints | undefined {
     if (variant === undefined || !this.hasConstraints) return undefined
     return this.hasVersions ? variant : { host: variant.host }
   }
 
-  /** Whether a request that meets some constraint would reach another route than the one that gives `params`. */
+  /** Whether some constraint would lead a request to another route than the one with `params`. */
   mayRouteElsewhere(method: string, target: string, params: unknown): boolean {
-    const best = this.hasConstraints && this.plain.find(method as FindMyWay.HTTPMethod, target)
-    return best ? JSON.stringify(best.params) !== JSON.stringify(params) : false
+    if (!this.hasConstraints) return false
+    const best = this.plain.find(method as FindMyWay.HTTPMethod, target)
+    return best !== null && JSON.stringify(best.params) !== JSON.stringify(params)
   }
 
   find(method: string, target: string, constraints: Constraints | undefined): Hints | undefined {
     const name = method as FindMyWay.HTTPMethod
-    return (
-      (constraints && this.constrained.find(name, target, constraints)) ??
-      this.plain.find(name, target)
-    )?.store as Hints | undefined
+    const constrained = constraints && this.constrained.find(name, target, constraints)
+    const found = constrained ?? this.plain.find(name, target)
+    return found?.store as Hints | undefined
+  }
+}
+
+function addRoute(
+  router: Router,
+  { method, pattern, hints }: HintedPattern,
+  constraints: Record<string, unknown>
+): void {
+  try {
+    router.on(method as FindMyWay.HTTPMethod, pattern, { constraints }, () => {}, hints)
+  } catch {
+    // The pattern is there already, or its constraint is one of the app's own.
   }
 }

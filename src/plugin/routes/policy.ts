@@ -1,27 +1,16 @@
 import type { FastifySchema } from 'fastify'
-import { aBoolean, checkOptions, isObject, nearest, type Rule } from '../../lib/options.js'
-import {
-  formatPath,
-  hashScope,
-  parseScope,
-  sortScope,
-  type ScopePath
-} from '../../core/scope/paths.js'
+import { readHeaderNames } from '../../core/extensions/header-names.js'
+import { hashScope } from '../../core/scope/paths.js'
 import type { Hints } from '../../core/wire.js'
 import { routeName } from '../../guard/reach.js'
 import { SetupError } from '../../guard/refusal.js'
-import { readBodySchemas, type SchemaDocument } from './schema/document.js'
-import { markedPaths } from './schema/marks.js'
-import { probe } from './schema/probe.js'
-import { enforceRule, type Settings } from '../settings.js'
+import type { Settings } from '../settings.js'
 import type { AshEnforce, AshRouteConfig } from '../types.js'
-import { readHeaderNames } from '../../core/extensions/header-names.js'
+import { readRouteConfig } from './config.js'
+import { readBodySchemas } from './schema/document.js'
+import { compileScope, type ScopedField } from './scope.js'
 
-export interface ScopedField extends ScopePath {
-  required: boolean
-}
-
-/** All that depends on the route alone, worked out once. */
+/** What a route asks of its requests. It depends on the route alone, so it is worked out once. */
 export interface Policy {
   /** Sorted; empty when the whole body is signed. */
   scope: readonly string[]
@@ -47,36 +36,6 @@ export interface Route {
   config?: { ash?: unknown }
 }
 
-const isRouteName = (value: unknown): boolean =>
-  typeof value === 'string' && /^[A-Z-]+ [/*]/.test(value)
-
-const RULES: Record<keyof AshRouteConfig, Rule> = {
-  scope: {
-    expects:
-      "'schema' or a list of field paths that is not empty; leave it out to sign the whole body",
-    test: value => value === 'schema' || (Array.isArray(value) && value.length > 0)
-  },
-  chain: {
-    expects: "true, false, 'start' or { after }",
-    test: value => typeof value === 'boolean' || value === 'start' || isObject(value)
-  },
-  body: { expects: "'bytes'", test: value => value === 'bytes' },
-  keepUnicode: aBoolean,
-  headers: {
-    expects: 'a list of header names',
-    test: value => Array.isArray(value) && value.every(name => typeof name === 'string')
-  },
-  idempotent: aBoolean,
-  enforce: enforceRule
-}
-
-const AFTER: Rule = {
-  expects: "a route such as 'POST /cart', or a list of them",
-  required: true,
-  test: value =>
-    isRouteName(value) || (Array.isArray(value) && value.length > 0 && value.every(isRouteName))
-}
-
 export function isProtected(route: Route, global: boolean): boolean {
   const setting = route.config?.ash
   return setting === undefined ? global : setting !== false
@@ -89,11 +48,11 @@ export function compilePolicy(
   settings?: Settings
 ): Policy {
   try {
-    const { ash = true } = { ...route.config }
-    const policy = compile(ash === true ? {} : ash, route, sharedSchemas, settings?.enforce ?? true)
+    const policy = compile(route, sharedSchemas, settings?.enforce ?? true)
     if (policy.idempotent && settings !== undefined && settings.subject === undefined) {
       throw new TypeError(
-        "idempotent needs the plugin's subject option: keys belong to a subject, or one user could ask for another's answer."
+        "idempotent needs the plugin's subject option: keys belong to a subject, or one user " +
+          "could ask for another's answer."
       )
     }
     return policy
@@ -103,39 +62,23 @@ export function compilePolicy(
 }
 
 function compile(
-  config: unknown,
   route: Route,
   sharedSchemas: Record<string, unknown>,
-  usualEnforce: AshEnforce
+  pluginEnforce: AshEnforce
 ): Policy {
-  if (!isObject(config)) throw new TypeError('config.ash must be true, false or an object.')
-  checkOptions('config.ash', config, RULES)
-  const {
-    scope: listed,
-    chain = false,
-    body,
-    keepUnicode = false,
-    headers: named = [],
-    idempotent = false,
-    enforce = usualEnforce
-  } = config as AshRouteConfig
-  if (typeof chain === 'object')
-    checkOptions('config.ash.chain', chain, { after: AFTER, fromGuest: aBoolean })
-  if (listed !== undefined && body !== undefined)
-    throw new TypeError("scope cannot go with body: 'bytes', which signs every byte.")
+  const config = readRouteConfig(route.config?.ash)
+  const { chain, body, idempotent = false, keepUnicode = false, enforce = pluginEnforce } = config
 
-  const fields =
-    listed === undefined
-      ? []
-      : compileScope(listed, readBodySchemas(route.schema?.body, sharedSchemas))
+  let fields: ScopedField[] = []
+  if (config.scope !== undefined) {
+    fields = compileScope(config.scope, readBodySchemas(route.schema?.body, sharedSchemas))
+  }
   const scope = Object.freeze(fields.map(field => field.name))
-  const headers = Object.freeze(readHeaderNames(named))
-  const role = chain === false ? undefined : chain === 'start' ? chain : 'continue'
+  const headers = Object.freeze(readHeaderNames(config.headers ?? []))
+  const role = roleInFlow(chain)
   const after = typeof chain === 'object' ? [chain.after].flat() : undefined
-  const once =
-    idempotent &&
-    after !== undefined &&
-    ![route.method].flat().some(method => after.includes(`${method} ${route.url}`))
+  const once = idempotent && after !== undefined && !followsItself(route, after)
+
   return {
     scope,
     fields,
@@ -159,32 +102,11 @@ function compile(
   }
 }
 
-function compileScope(
-  listed: readonly string[] | 'schema',
-  schemas: SchemaDocument[]
-): ScopedField[] {
-  const names = listed === 'schema' ? markedPaths(schemas) : listed
-  if (names.length === 0) {
-    throw new TypeError(
-      "scope: 'schema' found no field marked with Signed(...) in a TypeBox or JSON Schema body."
-    )
-  }
-  parseScope(names)
-  return parseScope(sortScope(names)).map(path => ({
-    ...path,
-    required: schemas.length === 0 || isRequired(path, schemas)
-  }))
+function roleInFlow(chain: AshRouteConfig['chain']): Hints['chain'] {
+  if (chain === undefined || chain === false) return undefined
+  return chain === 'start' ? 'start' : 'continue'
 }
 
-function isRequired({ name, steps }: ScopePath, schemas: SchemaDocument[]): boolean {
-  const { declared, blocked, names, required } = probe(schemas, steps)
-  if (blocked) {
-    const match = nearest(String(steps[declared]), names)
-    const advice =
-      match === undefined
-        ? '.'
-        : `; did you mean ${formatPath([...steps.slice(0, declared), match, ...steps.slice(declared + 1)])}?`
-    throw new TypeError(`the scope path "${name}" is not in the body schema${advice}`)
-  }
-  return steps.every((_, at) => required.includes(at))
+function followsItself({ method, url }: Route, after: string[]): boolean {
+  return [method].flat().some(each => after.includes(`${each} ${url}`))
 }

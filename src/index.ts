@@ -3,7 +3,7 @@ export type { AshContext } from './core/wire.js'
 export type { AcceptedEvent, RefusedEvent } from './guard/events.js'
 export { ash, ash as default } from './plugin/index.js'
 export { scopeOf, Signed } from './plugin/routes/schema/signed.js'
-export type { AshExtensionCode } from './plugin/refusals/errors.js'
+export type { AshExtensionCode } from './plugin/errors/codes.js'
 export type {
   AshChain,
   AshEnforce,

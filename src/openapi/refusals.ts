@@ -1,5 +1,5 @@
 import { HTTP_STATUS, type AshErrorCode } from '../core/errors.js'
-import { EXTENSION_STATUS, type AshExtensionCode } from '../plugin/refusals/errors.js'
+import { EXTENSION_STATUS, type AshExtensionCode } from '../plugin/errors/codes.js'
 import type { Policy } from '../plugin/routes/policy.js'
 import { HINTS } from './hints.js'
 

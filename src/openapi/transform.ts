@@ -1,5 +1,5 @@
 import type { FastifySchema, RouteOptions } from 'fastify'
-import { CONTEXT_ROUTE } from '../plugin/contexts/route.js'
+import { CONTEXT_ROUTE } from '../plugin/issuing/route.js'
 import { compilePolicy, isProtected, type Policy } from '../plugin/routes/policy.js'
 import { declaredPolicies } from '../plugin/routes/index.js'
 import { ContextLinks } from './context-links.js'

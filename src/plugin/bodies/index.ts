@@ -12,7 +12,7 @@ import {
   type BodyTap
 } from '../../guard/body-tap.js'
 import type { MaybePromise } from '../../lib/maybe-promise.js'
-import type { Visit } from '../request/visit.js'
+import type { Visit } from '../pipeline/state.js'
 import { kindOf, mayBeParsed, mayStream } from './announced.js'
 import { uncheckable, unsupported } from './errors.js'
 import { readForm } from './form.js'

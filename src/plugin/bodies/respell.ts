@@ -2,7 +2,7 @@
 import { isPlainObject } from '../../core/json/plain.js'
 import { nfc } from '../../core/nfc.js'
 import { setOwn } from '../../core/scope/extract.js'
-import type { Visit } from '../request/visit.js'
+import type { Visit } from '../pipeline/state.js'
 import type { Policy } from '../routes/policy.js'
 import { replaceHeld } from './hold.js'
 import type { Received } from './index.js'

@@ -1,6 +1,6 @@
 import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
-import { ReasonedError } from '../refusals/errors.js'
-import type { Visit } from '../request/visit.js'
+import { ReasonedError } from '../errors/codes.js'
+import type { Visit } from '../pipeline/state.js'
 import { linkKey, ownerKey, readLink, writeOwner } from './record.js'
 
 const REASONS = {

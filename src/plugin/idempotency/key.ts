@@ -1,8 +1,8 @@
 import { AshError, invalid } from '../../core/errors.js'
 import { hashHeaders, KEY_HEADER, signedHeaderNames } from '../../core/extensions/headers.js'
-import { readPage } from '../books/record.js'
+import { readPage } from '../contexts/books/record.js'
 import { meaningOf, type SentTarget } from '../contexts/target.js'
-import type { Visit } from '../request/visit.js'
+import type { Visit } from '../pipeline/state.js'
 import { variantOf } from '../routes/hints.js'
 
 // A string of RFC 8941, as the draft has it, or the bare text that most APIs take.

@@ -1,0 +1,73 @@
+// A book as it is stored, and the ids of its contexts.
+// docs/deployment.md describes the first, and docs/wire-format.md the second.
+import { corruptEntry } from '../../../store/errors.js'
+
+/** The number of contexts in a book. With this many, an entry fits one cell of the memory store. */
+export const BOOK_SIZE = 320
+
+export interface BookRecord {
+  expiresAtMs: number
+  nonce: string
+  /** A fingerprint, or `''` for no subject. */
+  subject: string
+}
+
+/** What the id of one of a book's contexts says. */
+export interface Page {
+  key: string
+  number: number
+  fingerprint: string
+}
+
+const PREFIX = 'ashb_'
+const NUMBER_AT = PREFIX.length + 33
+const BAR = 0x7c
+const BITMAP_LENGTH = BOOK_SIZE / 4
+
+export const bookId = (hex: string): string => PREFIX + hex
+export const bookKey = (hex: string): string => `book:${hex}`
+
+/**
+ * Reads a context id of the form `<book id>.<number>.<fingerprint>`, and gives `undefined` for any
+ * other. Only the lengths of the book id and the fingerprint are checked here, since each must
+ * equal a known text before the context can be used.
+ */
+export function readPage(id: string): Page | undefined {
+  const end = id.length - 33
+  if (!id.startsWith(PREFIX) || id[NUMBER_AT - 1] !== '.' || id[end] !== '.') return undefined
+
+  const digits = id.slice(NUMBER_AT, end)
+  const number = Number(digits)
+  const isPlainDecimal = String(number >>> 0) === digits
+  if (!isPlainDecimal || number >= BOOK_SIZE) return undefined
+  return {
+    key: bookKey(id.slice(PREFIX.length, NUMBER_AT - 1)),
+    number,
+    fingerprint: id.slice(end + 1)
+  }
+}
+
+/** The value ends in the bitmap of the numbers used, where `Store.claimBit` expects it. */
+export function writeBook({ expiresAtMs, nonce, subject }: BookRecord): string {
+  return `1|${expiresAtMs}|${nonce}|${subject}|${'0'.repeat(BITMAP_LENGTH)}`
+}
+
+/** Reads by position, as this can run for every request. */
+export function readBook(value: string): BookRecord {
+  const nonceAt = value.indexOf('|', 2) + 1
+  const subjectAt = nonceAt + 65
+  const end = value.length - BITMAP_LENGTH - 1
+  const expiresAtMs = Number(value.slice(2, nonceAt - 1))
+  const isWhole =
+    value.startsWith('1|') &&
+    expiresAtMs > 0 &&
+    (end === subjectAt || end === subjectAt + 22) &&
+    value.charCodeAt(subjectAt - 1) === BAR &&
+    value.charCodeAt(end) === BAR
+  if (!isWhole) throw corruptEntry()
+  return {
+    expiresAtMs,
+    nonce: value.slice(nonceAt, subjectAt - 1),
+    subject: value.slice(subjectAt, end)
+  }
+}

@@ -1,0 +1,81 @@
+// What the context route answers with: a context, a batch of contexts, or a book.
+import type { FastifyRequest } from 'fastify'
+import { invalid } from '../../core/errors.js'
+import { MAX_BATCH, type AshContext, type Extras } from '../../core/wire.js'
+import { andThen, attempt, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
+import type { Books } from '../contexts/books/index.js'
+import { variantOf } from '../routes/hints.js'
+import type { Routes } from '../routes/index.js'
+import type { Settings } from '../settings.js'
+import { subjectFingerprint, subjectOf } from '../subjects/subject.js'
+import type { Contexts } from '../contexts/index.js'
+import type { Issuer, PreparedTarget } from './issuer.js'
+
+/** What the context route needs of the plugin. */
+export interface IssuingServices {
+  settings: Settings
+  routes: Routes
+  issuer: Issuer
+  books: Books
+  contexts: Contexts
+}
+
+/** `request.body` has the target or targets, and `extras` has the fields of our extensions. */
+export function answerContextRequest(
+  services: IssuingServices,
+  request: FastifyRequest,
+  extras: Extras
+): MaybePromise<object> {
+  const { settings, issuer, contexts } = services
+  const { body } = request
+  const prepare = (asked: unknown): PreparedTarget => {
+    const version = (Object(asked) as Extras).version ?? extras.version ?? undefined
+    return issuer.prepare(asked, variantOf(request, version))
+  }
+
+  if (Array.isArray(body)) {
+    if (body.length > MAX_BATCH) throw invalid('A batch holds at most 32 targets.')
+    const targets = body.map(prepare)
+    return andThen(subjectOf(request, settings), subject => issueBatch(issuer, targets, subject))
+  }
+
+  const target = prepare(body)
+  return andThen(subjectOf(request, settings), subject => {
+    if (extras.void === undefined) return issueOne(services, target, subject, extras)
+    return contexts.void(extras.void).then(async voided => {
+      const issued = await issueOne(services, target, subject, extras)
+      return { ...issued, voided }
+    })
+  })
+}
+
+function issueOne(
+  { settings, routes, issuer, books }: IssuingServices,
+  target: PreparedTarget,
+  subject: string | undefined,
+  extras: Extras
+): MaybePromise<object> {
+  if (extras.book !== true || !settings.books) return issuer.issue(target, subject)
+
+  const { table } = routes
+  const hasTable = extras.routes === table.tag
+  return andThen(books.issue(subjectFingerprint(subject)), book =>
+    hasTable ? book : { ...book, routes: table }
+  )
+}
+
+/** The writes of a batch are started together, so that they share one round trip. */
+function issueBatch(
+  issuer: Issuer,
+  targets: PreparedTarget[],
+  subject: string | undefined
+): MaybePromise<AshContext[]> {
+  // A throw becomes a rejection. Otherwise the writes before it would have no one to hear theirs.
+  const pending = targets.map(target => attempt(() => issuer.issue(target, subject), reject))
+  if (!pending.some(isPromise)) return pending as AshContext[]
+  return Promise.all(pending.map(each => Promise.resolve(each)))
+}
+
+async function reject(error: unknown): Promise<never> {
+  throw error
+}

@@ -1,0 +1,41 @@
+// The subject may come from a route's own preHandler hooks, and their 401 must not use the context
+// up. So where there is a `subject` option, the commit moves behind those hooks.
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { addLastHook } from '../../guard/last-hook.js'
+import type { GuardedRoute, Routes } from '../routes/index.js'
+import { routeRecordOf } from './route-record.js'
+import { VISIT, type VisitedRequest } from './state.js'
+
+type Hook = (request: VisitedRequest, reply: FastifyReply, done: () => void) => void
+
+/**
+ * Gives the function to call before a request's preHandler hooks begin.
+ *
+ * A later `onRoute` hook may wrap the hook that ours adds, or drop it, and the two look alike. So
+ * a route's first request also puts a pair of hooks around the final list in Fastify's record of
+ * the route. The commit waits only if the first of the pair has run, which shows that the second
+ * will. If the pair cannot be put there, the commit does not wait, and guests are refused.
+ */
+export function moveCommitLast(
+  fastify: FastifyInstance,
+  routes: Routes,
+  commit: Hook
+): (request: FastifyRequest, route: GuardedRoute) => void {
+  const wasAdded = addLastHook(fastify, 'preHandler', route => routes.protects(route), commit)
+  const seen = new WeakSet<GuardedRoute>()
+
+  return (request, route) => {
+    if (seen.has(route)) return
+    seen.add(route)
+    // On a route that `onRoute` has missed, the route's own hooks count on `request.ash`.
+    if (!request.is404 && !wasAdded(request.routeOptions)) return
+    const record = routeRecordOf<{ preHandler: unknown }>(request)
+    if (!Array.isArray(record?.preHandler)) return
+    record.preHandler = [announceLastCommit, ...(record.preHandler as Hook[]), commit]
+  }
+}
+
+const announceLastCommit: Hook = ({ [VISIT]: visit }, _reply, done) => {
+  if (visit) visit.commitsLast = true
+  done()
+}

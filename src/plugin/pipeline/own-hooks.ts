@@ -1,0 +1,56 @@
+// Our hooks go on every route, as `onRoute` misses some. A route's first request takes off those
+// that it has no use for. That only saves time: no check depends on it.
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { GuardedRoute } from '../routes/index.js'
+import { routeRecordOf } from './route-record.js'
+
+const BEFORE_HANDLER = ['onRequest', 'preParsing', 'preValidation', 'preHandler'] as const
+const PHASES = [...BEFORE_HANDLER, 'onSend', 'onError', 'onResponse'] as const
+
+type Phase = (typeof PHASES)[number]
+type Hook = { name: string }
+type Lists = Partial<Record<Phase, Hook[] | null>>
+
+const NAME = 'fastify-ash'
+// Fastify keeps bound copies, so only the name tells ours. One that a tracer has renamed just stays.
+const isOurs = (hook: Hook): boolean => hook.name === `bound ${NAME}`
+
+export class OwnHooks {
+  readonly add: FastifyInstance['addHook']
+  private readonly seen = new WeakSet<object>()
+
+  constructor(fastify: FastifyInstance) {
+    this.add = (phase: string, hook: object) =>
+      fastify.addHook(
+        phase as 'onRequest',
+        Object.defineProperty(hook, 'name', { value: NAME }) as () => void
+      )
+  }
+
+  /** `route` is `undefined` if the request's route is not protected. */
+  trim(request: FastifyRequest, route: GuardedRoute | undefined): void {
+    const key = route ?? request.routeOptions.config
+    if (this.seen.has(key)) return
+    this.seen.add(key)
+
+    const lists = routeRecordOf<Lists>(request)
+    // With a second copy of this package on the route, the name would not say whose hook is whose.
+    if (request.is404 || lists?.onRequest?.filter(isOurs).length !== 1) return
+    for (const phase of route === undefined
+      ? PHASES
+      : hasNothingToNotice(route, lists)
+        ? (['onResponse'] as const)
+        : []) {
+      // A new list, as a request may be going through the old one.
+      const rest = lists[phase]?.filter(hook => !isOurs(hook))
+      if (rest !== undefined) lists[phase] = rest.length === 0 ? null : rest
+    }
+  }
+}
+
+/** Only another's hook can answer before the commit, and only a route with subjects can learn its user late. */
+function hasNothingToNotice(route: GuardedRoute, lists: Lists): boolean {
+  return (
+    route.guests === undefined && BEFORE_HANDLER.every(phase => (lists[phase] ?? []).every(isOurs))
+  )
+}

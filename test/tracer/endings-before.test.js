@@ -1,3 +1,0 @@
-import { runTraced } from './traced.js'
-
-await runTraced('before', /^endings/)

@@ -2,58 +2,60 @@
 import { isPlainObject } from '../../core/json/plain.js'
 import { nfc } from '../../core/nfc.js'
 import { setOwn } from '../../core/scope/extract.js'
-import type { Visit } from '../pipeline/state.js'
+import type { ProtectedRoute } from '../routes/index.js'
 import type { Policy } from '../routes/policy.js'
-import { replaceHeld } from './hold.js'
-import type { Received } from './index.js'
+import { setRawHeader } from './internals/raw-headers.js'
 import { respellJson } from './json-text.js'
-import { restoreSpelling } from './restore.js'
+import type { Received } from './receive.js'
+import type { HeldBody, RequestBody } from './request-body.js'
 import { nodeAt, scopeTreeOf, type ScopeNode } from './scope-tree.js'
 
-/** Hands the handler the one spelling of a verified body. `merged` says whether it came in another. */
-export function respell(visit: Visit, received: Received, merged: boolean): void {
-  const {
-    request,
-    route: { policy }
-  } = visit
+/** Gives the handler the one spelling of a verified body. `merged` says if it came in another. */
+export function respell(
+  body: RequestBody,
+  received: Received,
+  merged: boolean,
+  route: ProtectedRoute
+): void {
+  const { policy } = route
   if (received.kind === 'json' && received.text !== undefined) {
-    replaceText(visit, received, respellJson(received.text, policy))
+    replaceText(body, received.text, respellJson(received.text, policy), received.held)
   } else if (received.kind === 'form' && received.held !== undefined) {
-    replaceText(visit, received, respellForm(received.text, policy))
+    replaceText(body, received.text, respellForm(received.text, policy), received.held)
   } else if (merged) {
-    replaceBody(visit, respellValue(request.body, policy))
-  } else if (request.body === '' && received.kind === 'none' && !policy.bytes) {
-    // An unsigned Content-Type must not turn "no body" into an empty text.
-    replaceBody(visit, undefined)
-  } else if (received.kind === 'none' && visit.route.isTrpc && request.method === 'POST') {
-    // Our client sends no type with no body, as Fastify's own parser would refuse that. tRPC refuses the opposite.
-    request.raw.headers['content-type'] ??= 'application/json'
+    body.replaceParsed(respellValue(body.request.body, policy))
+  } else if (received.kind === 'none') {
+    respellNoBody(body, route)
   }
-  received.held?.release()
+}
+
+function respellNoBody(body: RequestBody, { policy, isTrpc }: ProtectedRoute): void {
+  const { request } = body
+  if (request.body === '' && !policy.bytes) {
+    // An unsigned Content-Type must not turn "no body" into an empty text.
+    body.replaceParsed(undefined)
+  } else if (isTrpc && request.method === 'POST') {
+    // Our client sends no Content-Type with no body, as Fastify's own parser would refuse that.
+    // tRPC refuses a POST that has none.
+    setRawHeader(request, 'content-type', request.raw.headers['content-type'] ?? 'application/json')
+  }
 }
 
 function replaceText(
-  visit: Visit,
-  { text: original, held }: Received & { text?: string },
-  text: string
+  body: RequestBody,
+  sent: string,
+  text: string,
+  held: HeldBody | undefined
 ): void {
-  const { request } = visit
-  if (text === original) return
-  if (held === undefined)
-    return replaceBody(visit, typeof request.body === 'string' ? text : Buffer.from(text))
-  const bytes = Buffer.from(text)
-  replaceHeld(request, held.bytes, bytes)
-  visit.restoreBody = () => replaceHeld(request, bytes, held.bytes)
+  if (text === sent) return
+  if (held !== undefined) body.replaceHeld(held.bytes, Buffer.from(text))
+  else body.replaceParsed(typeof body.request.body === 'string' ? text : Buffer.from(text))
 }
 
-function replaceBody(visit: Visit, body: unknown): void {
-  const { request } = visit
-  const sent = request.body
-  request.body = body
-  visit.restoreBody = () => restoreSpelling(request, sent, body)
-}
-
-/** Also settles what a proof does not tell apart, but some parser does: a raw ";" can end a pair, "," an item, and a key with no "=" be null. */
+/**
+ * Also escapes what a proof does not tell apart, but some parser does: a raw ";" can end a pair, a
+ * raw "," can end an item, and a key with no "=" can be null.
+ */
 function respellForm(text: string, { fields, keepUnicode }: Policy): string {
   const root = scopeTreeOf(fields)
   const spell = (part: string, isSigned: boolean): string => {
@@ -75,7 +77,7 @@ function decodeFormPart(part: string): string {
   return decodeURIComponent(part.replaceAll('+', '%20'))
 }
 
-/** A copy, with the signed part respelt. */
+/** Gives a copy of a parsed body, with its signed part respelt. */
 function respellValue(body: unknown, { fields, keepUnicode }: Policy): unknown {
   const spell = keepUnicode ? (text: string) => text : nfc
   return copy(body, scopeTreeOf(fields), spell)

@@ -47,11 +47,6 @@ export class SentTarget {
   }
 }
 
-export function readSentTarget(method: string, url: string, { proxyPrefix }: Settings): SentTarget {
-  checkTargetForm(url)
-  return new SentTarget(method, url, proxyPrefix + url)
-}
-
 /** The binding that a context was issued with, if the request is for its target. */
 export function pinnedBinding(
   context: ContextRecord,

@@ -4,35 +4,39 @@ import type { FastifyRequest } from 'fastify'
 import { AshError, type AshErrorCode } from '../../core/errors.js'
 import { KEY_HEADER } from '../../core/extensions/headers.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
-import type { Visit } from '../pipeline/state.js'
-import { asksToEnforce, isKeyedCall } from './report.js'
+import type { Policy } from '../routes/policy.js'
+import { asksToEnforce, isKeyedCall } from './enforce.js'
 
-/** The order of a flow, and `strict`. */
+/** The codes of the checks on a flow's order, and of the `strict` option. */
 const WAIVABLE: readonly AshErrorCode[] = ['ASH_CHAIN_BROKEN', 'ASH_MODE_VIOLATION']
 
-/** Runs a check that does not guard the key, unless the call has failed one already. */
-export function unlessWaived(
-  visit: Visit,
-  check: (visit: Visit) => MaybePromise<void>
-): MaybePromise<void> {
-  const {
-    request,
-    route: { policy }
-  } = visit
-  if (policy.enforce === true || !isKeyedCall(request, policy)) return check(visit)
-  if (visit.waived !== undefined) return
+/**
+ * Runs a check that does not guard the key. Gives `undefined` if the check passes, gives its failure
+ * if that is waived, and throws it otherwise. After one waived failure, no further check is run.
+ */
+export function checkOrWaive(
+  request: FastifyRequest,
+  policy: Policy,
+  waivedBefore: AshError | undefined,
+  check: () => unknown
+): MaybePromise<AshError | undefined> {
+  const run = (): MaybePromise<undefined> => andThen(check(), () => undefined)
+  if (policy.enforce === true || !isKeyedCall(request, policy)) return run()
+  if (waivedBefore !== undefined) return waivedBefore
+  return attempt<AshError | undefined>(run, error => waiveOrThrow(error, request, policy))
+}
 
-  return attempt(
-    () => check(visit),
-    error => {
-      if (!(error instanceof AshError) || !WAIVABLE.includes(error.code)) throw error
-      if (policy.chain === 'continue' && mayShareKey(request)) throw error
-      return andThen(asksToEnforce(request, policy.enforce), isEnforced => {
-        if (isEnforced) throw error
-        visit.waived = error
-      })
-    }
-  )
+function waiveOrThrow(
+  error: unknown,
+  request: FastifyRequest,
+  policy: Policy
+): MaybePromise<AshError> {
+  if (!(error instanceof AshError) || !WAIVABLE.includes(error.code)) throw error
+  if (policy.chain === 'continue' && mayShareKey(request)) throw error
+  return andThen(asksToEnforce(request, policy.enforce), isEnforced => {
+    if (isEnforced) throw error
+    return error
+  })
 }
 
 /**

@@ -9,10 +9,11 @@ export interface LinkRecord {
   route: string
 }
 
-/** A link as it was read, which an atomic swap must find unchanged. It has no `record` if it has been followed. */
 export interface FoundLink {
-  key: string
+  chainHash: string
+  /** The stored text, which an atomic swap must find unchanged. */
   value: string
+  /** `undefined` if the link has been followed. */
   record: LinkRecord | undefined
 }
 
@@ -38,6 +39,6 @@ export function writeClaim(contextId: string): string {
   return CLAIMED + contextId
 }
 
-/** A claim does not say whose link it was, so that is kept beside it. */
+/** A claim does not say whose link it was, so the owner has an entry of its own. */
 export const ownerKey = (chainHash: string): string => `owner:${chainHash}`
 export const writeOwner = (subject: string): string => `1|${subject}`

@@ -1,92 +1,125 @@
+// A step claims the link before it at its commit, and stores a link of its own if it succeeds.
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { hashProof } from '../../core/proof/digest.js'
 import { randomHex } from '../../core/random.js'
 import { andThen, attempt, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
 import { toStoreError } from '../../store/errors.js'
-import type { Act } from '../outcomes/ending.js'
-import type { Visit } from '../pipeline/state.js'
+import type { RecordEnd } from '../outcomes/outcome.js'
+import type { Settings } from '../settings.js'
 import type { AshChain } from '../types.js'
-import { broken } from './links.js'
+import { chainBroken, type OpenLink } from './links.js'
 import { linkKey, ownerKey, writeClaim, writeLink, writeOwner } from './record.js'
 
-/** What a committed request holds until its answer ends. */
-export interface Step {
-  chain: AshChain | null
-  end: Act
+/** The request that takes a step. */
+export interface StepRequest {
+  request: FastifyRequest
+  reply: FastifyReply
+  /** The pattern of the request's route. */
+  url: string
+  contextId: string
+  proof: string
+  /** The fingerprint of the request's subject. */
+  subject: string
 }
 
-/** Claims the previous step's link, if there is one. */
-export function beginStep(visit: Visit): MaybePromise<Step | undefined> {
-  const { link, route, headers, settings } = visit
-  if (route.policy.chain === undefined) return undefined
-  if (link === undefined)
-    return stepOf(visit, { id: `flow_${randomHex(16)}`, step: 1, previous: null })
+/** A step that has begun. */
+export interface FlowStep {
+  /** The step's place in its flow, for the handler, which could change it. */
+  chain: AshChain
+  number: number
+  recordEnd: RecordEnd
+}
 
-  // A claim may have landed though its reply was lost, or was resent and found its own mark. The handler will not run, so the link can go back.
-  const undo = (error: unknown): MaybePromise<never> =>
-    andThen(giveBack(visit), () => {
+/** Claims the link of the previous step. With no such link, the step starts a new flow. */
+export function beginStep(
+  step: StepRequest,
+  previous: OpenLink | undefined,
+  settings: Settings
+): MaybePromise<FlowStep> {
+  if (previous === undefined) {
+    const chain = { id: `flow_${randomHex(16)}`, step: 1, previous: null }
+    return stepOf(step, chain, undefined, settings)
+  }
+
+  const { flowId, step: number, route } = previous.record
+  const chain = { id: flowId, step: number + 1, previous: route }
+  const claimed = claimLink(step, previous, settings)
+  return andThen(claimed, () => stepOf(step, chain, previous, settings))
+}
+
+/**
+ * Tells the client that an answer below 400 has neither moved its flow on nor ended its call.
+ * The replay of a kept answer names its own link, and is left as it is.
+ */
+export function keepPlace(reply: FastifyReply): void {
+  if (reply.statusCode < 400 && !reply.hasHeader('x-ash-link')) {
+    reply.header('x-ash-link', 'unchanged')
+  }
+}
+
+function claimLink(step: StepRequest, link: OpenLink, settings: Settings): MaybePromise<void> {
+  // A claim may have landed though its reply was lost, or have been resent and found its own mark.
+  // The handler will not run in either case, so the link can go back.
+  const giveBackAndThrow = (error: unknown): MaybePromise<never> =>
+    andThen(giveBack(step, link, settings), () => {
       throw error
     })
-  return andThen(
-    attempt(() => settings.store.swap(link.key, link.value, writeClaim(headers.contextId)), undo),
-    won => {
-      const { flowId, step, route: previous } = link.record!
-      return won === true
-        ? stepOf(visit, { id: flowId, step: step + 1, previous })
-        : undo(broken('followed'))
-    }
-  )
-}
 
-/** Tells the client that an answer below 400 has neither moved its flow on nor ended its call, unless it is a replay, which names its link. */
-export function keepPlace(reply: FastifyReply): void {
-  if (reply.statusCode < 400 && !reply.hasHeader('x-ash-link'))
-    reply.header('x-ash-link', 'unchanged')
+  const swap = (): MaybePromise<boolean> =>
+    settings.store.swap(linkKey(link.chainHash), link.value, writeClaim(step.contextId))
+  return andThen(attempt(swap, giveBackAndThrow), won => {
+    if (won !== true) return giveBackAndThrow(chainBroken('followed'))
+  })
 }
 
 /** The flow moves on after a success, and the link goes back after a failure. Doubt leaves it used. */
-function stepOf(visit: Visit, chain: AshChain): Step {
+function stepOf(
+  step: StepRequest,
+  chain: AshChain,
+  previous: OpenLink | undefined,
+  settings: Settings
+): FlowStep {
   return {
     chain: { ...chain },
-    end({ outcome }) {
-      if (outcome === 'success') return record(visit, chain)
-      keepPlace(visit.reply)
-      if (outcome === 'failure') return giveBack(visit)
+    number: chain.step,
+    recordEnd({ outcome }) {
+      if (outcome === 'success') return storeLink(step, chain, settings)
+      keepPlace(step.reply)
+      if (outcome === 'failure' && previous !== undefined) return giveBack(step, previous, settings)
     }
   }
 }
 
-function record(
-  { request, reply, route, headers, context, settings }: Visit,
-  { id, step }: AshChain
+function storeLink(
+  { request, reply, url, proof, subject }: StepRequest,
+  { id, step }: AshChain,
+  settings: Settings
 ): MaybePromise<unknown> {
-  const { store, chainTtlSeconds } = settings
-  const { subject } = context!
-  const hash = hashProof(headers.proof)
-  const link = writeLink({ flowId: id, step, subject, route: `${request.method} ${route.url}` })
-  // Tells the client its place, whatever becomes of the status.
+  const hash = hashProof(proof)
+  const link = writeLink({ flowId: id, step, subject, route: `${request.method} ${url}` })
+  // This header tells the client its place, whatever becomes of the status.
   reply.header('x-ash-step', step)
 
   const add = (key: string, value: string, expendable?: boolean): MaybePromise<boolean> =>
     attempt(
-      () => store.add(key, value, chainTtlSeconds * 1000, expendable),
+      () => settings.store.add(key, value, settings.chainTtlSeconds * 1000, expendable),
       error => logFault(request, 'recorded', error)
     )
-  const linked = add(linkKey(hash), link)
-  const owned =
-    settings.subject !== undefined &&
-    linked !== false &&
-    add(ownerKey(hash), writeOwner(subject), true)
-  return isPromise(owned) ? Promise.all([linked, owned]) : linked
+
+  const linkAdded = add(linkKey(hash), link)
+  if (settings.subject === undefined || linkAdded === false) return linkAdded
+  const ownerAdded = add(ownerKey(hash), writeOwner(subject), true)
+  return isPromise(ownerAdded) ? Promise.all([linkAdded, ownerAdded]) : linkAdded
 }
 
-function giveBack({ request, link, headers, settings }: Visit): MaybePromise<unknown> {
-  return (
-    link &&
-    attempt(
-      () => settings.store.swap(link.key, writeClaim(headers.contextId), link.value),
-      error => logFault(request, 'given back', error)
-    )
+function giveBack(
+  { request, contextId }: StepRequest,
+  link: OpenLink,
+  { store }: Settings
+): MaybePromise<boolean> {
+  return attempt(
+    () => store.swap(linkKey(link.chainHash), writeClaim(contextId), link.value),
+    error => logFault(request, 'given back', error)
   )
 }
 

@@ -1,58 +1,63 @@
-import { AshError, invalid } from '../../core/errors.js'
+// Reads a request's Idempotency-Key, and what the call with that key asks for.
+import type { FastifyRequest } from 'fastify'
+import { invalid } from '../../core/errors.js'
 import { hashHeaders, KEY_HEADER, signedHeaderNames } from '../../core/extensions/headers.js'
-import { readPage } from '../contexts/books/record.js'
-import { meaningOf, type SentTarget } from '../contexts/target.js'
-import type { Visit } from '../pipeline/state.js'
-import { variantOf } from '../routes/hints.js'
+import type { PathRules } from '../../core/extensions/route-table.js'
+import { meaningOf } from '../contexts/target.js'
+import { fingerprint } from '../fingerprint.js'
+import type { Policy } from '../routes/policy.js'
 
-// A string of RFC 8941, as the draft has it, or the bare text that most APIs take.
+// A key is a string of RFC 8941, as the IETF's draft has it, or the bare text that most APIs take.
 const QUOTED = /^"((?:[ !#-[\]-~]|\\["\\])*)"$/
 const KEY = /^[ -~]{1,255}$/
 
-/** Notes a request's key, if it has one, before a hook or a schema changes what the call asks for. */
-export function noteKey(visit: Visit, { url }: SentTarget): void {
-  const {
-    request: { headers, params, query },
-    route: { policy },
-    binding
-  } = visit
-  if (headers[KEY_HEADER] === undefined) return checkKeyless(visit, url)
+/** A request with a key, before its body has been read. */
+export interface KeyedRequest {
+  /** The key as it was sent. */
+  header: string
+  /** What the call asks for, apart from its body: its target, scope and signed headers. */
+  asked: string
+}
+
+/** A request with a key, once its body has been verified. */
+export interface CallRequest {
+  /** The key, without quotes. */
+  key: string
+  /** A fingerprint of all that the call asks for. A repeat must have the same one. */
+  fingerprint: string
+}
+
+/** Call this before a hook or a schema can change what the request asks for. */
+export function readKeyedRequest(
+  { headers, params, query }: FastifyRequest,
+  policy: Policy,
+  sent: { url: string; binding: string; isUpload: boolean },
+  router: PathRules
+): KeyedRequest | undefined {
+  if (headers[KEY_HEADER] === undefined) return undefined
+
   // The key itself is left out, as it has two spellings.
-  const names = signedHeaderNames(policy.hints, visit.isUpload, false).filter(
-    name => name !== KEY_HEADER
-  )
-  visit.keyed = {
+  const signedNames = signedHeaderNames(policy.hints, sent.isUpload, false)
+  const names = signedNames.filter(name => name !== KEY_HEADER)
+  const headersHash = hashHeaders(names, name => headers[name]?.toString())
+  const target = meaningOf(sent, params, query, router)
+  return {
     header: String(headers[KEY_HEADER]),
-    asked: [
-      meaningOf({ url, binding }, params, query, visit.settings.router),
-      policy.scopeHash,
-      hashHeaders(names, name => headers[name]?.toString())
-    ].join('|')
+    asked: `${target}|${policy.scopeHash}|${headersHash}`
   }
 }
 
-/** An older client sends no key. Ours sends none only if it was not told to, as where the route gives no hints. */
-function checkKeyless({ request, route, routes: { hints }, headers }: Visit, url: string): void {
-  if (hints.find(request.method, url, hints.constraintsOf(variantOf(request)))?.idempotent) return
-  // No older client has a book, so this one can learn from the refusal.
-  if (readPage(headers.contextId) !== undefined)
-    throw new AshError(
-      'ASH_PROOF_INVALID',
-      'This route is idempotent; sign the call again with an Idempotency-Key.'
-    )
-  if (route.hasWarnedOfKeys) return
-  route.hasWarnedOfKeys = true
-  request.log.warn(
-    `fastify-ash: ${request.method} ${route.url} is idempotent, but its contexts cannot say so, and a call came with no Idempotency-Key. ` +
-      'Declare the route after await fastify.register(ash), and call it by a path that needs no rewriteUrl; or have callers pass a key.'
-  )
+/** Throws if the key is not well-formed. */
+export function readCallRequest(keyed: KeyedRequest, bodyHash: string | undefined): CallRequest {
+  return { key: readKey(keyed.header), fingerprint: fingerprint(`${keyed.asked}|${bodyHash}`) }
 }
 
-export function readKey(header: string): string {
+function readKey(header: string): string {
   const key = header.startsWith('"') ? QUOTED.exec(header)?.[1].replace(/\\(.)/g, '$1') : header
-  if (key === undefined || !KEY.test(key))
+  if (key === undefined || !KEY.test(key)) {
     throw invalid(
       'Idempotency-Key must be 1 to 255 printable ASCII characters, bare or in double quotes.'
     )
+  }
   return key
 }

@@ -2,19 +2,18 @@ import type { FastifyReply } from 'fastify'
 import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
 import { afterRelease } from './hold-answer.js'
 import { judgeOutcome } from './judge.js'
-import { LateAnswer, type LateEnd } from './late-answer.js'
+import { LateAnswer } from './late-answer.js'
 import {
   answerDeclaresDoubt,
   errorDeclaresDoubt,
   headersDeclareDoubt,
   statusOf,
-  type Outcome
+  type End,
+  type Outcome,
+  type RecordEnd
 } from './outcome.js'
 import { ProxyWatch } from './proxy.js'
 import { watchRawHead } from './raw-head.js'
-
-/** Writes an end to the store, and must not fail. A doubt may be followed by one late end. */
-export type Act = (end: LateEnd) => MaybePromise<unknown>
 
 /** The first thing that was sent. A serializer or a hook may fail after it. */
 interface FirstAnswer {
@@ -28,7 +27,7 @@ export class Ending {
   /** Set once the answer has reached our onSend hook, or its head has been written. */
   outcome: Outcome | undefined
   private readonly reply: FastifyReply
-  private readonly act: Act
+  private readonly recordEnd: RecordEnd
   private readonly onOver: () => void
   private readonly proxy: ProxyWatch | undefined
   private first: FirstAnswer | undefined
@@ -38,12 +37,12 @@ export class Ending {
   /** Whether the handler waits on its reply, as with `return reply`. */
   private awaitsReply = false
   private late: LateAnswer | undefined
-  private lateEnd: LateEnd | undefined
+  private lateEnd: End | undefined
 
   /** `onOver` is called after the last write. `hasErred` says that a timeout has answered already. */
-  constructor(reply: FastifyReply, hasErred: boolean, act: Act, onOver: () => void) {
+  constructor(reply: FastifyReply, hasErred: boolean, recordEnd: RecordEnd, onOver: () => void) {
     this.reply = reply
-    this.act = act
+    this.recordEnd = recordEnd
     this.onOver = onOver
     this.proxy = ProxyWatch.on(reply)
     this.watchSend()
@@ -109,7 +108,7 @@ export class Ending {
   private end(status: number): MaybePromise<void> {
     if (this.outcome !== undefined) return this.recorded
     this.outcome = this.judge(status)
-    this.recorded = andThen(this.act({ outcome: this.outcome, status }), () => {})
+    this.recorded = andThen(this.recordEnd({ outcome: this.outcome, status }), () => {})
     if (this.late === undefined) void andThen(this.recorded, this.onOver)
     else this.recordLateEnd()
     return this.recorded
@@ -137,7 +136,7 @@ export class Ending {
     const isDoubtfulFailure =
       lateEnd.outcome === 'failure' && this.mayServiceHaveActed(lateEnd.status)
     const isDoubt = lateEnd.outcome === 'doubt' || isDoubtfulFailure
-    const recorded = andThen(this.recorded, () => (isDoubt ? undefined : this.act(lateEnd)))
+    const recorded = andThen(this.recorded, () => (isDoubt ? undefined : this.recordEnd(lateEnd)))
     void andThen(recorded, this.onOver)
   }
 

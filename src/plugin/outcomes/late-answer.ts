@@ -5,28 +5,23 @@ import type { FastifyReply } from 'fastify'
 import { answerDeclaresDoubt, errorDeclaresDoubt, statusOf, type End } from './outcome.js'
 import { makeSpareReply } from './spare-reply.js'
 
-export interface LateEnd extends End {
-  /** Set after a success: a reply with the answer's headers, and its serialized payload. */
-  answer?: { reply: FastifyReply; payload: unknown }
-}
-
 type Method = (...args: unknown[]) => unknown
 
 const SETTERS = ['code', 'status', 'header', 'removeHeader', 'type', 'serializer'] as const
-const DOUBT: LateEnd = { outcome: 'doubt', status: 503 }
+const DOUBT: End = { outcome: 'doubt', status: 503 }
 
 export class LateAnswer {
   private readonly reply: FastifyReply
   /** Gets all that the handler sets from the timeout on. */
   private readonly spare: FastifyReply
-  private readonly onEnd: (end: LateEnd) => void
+  private readonly onEnd: (end: End) => void
   /** Tells the calls of the error handler and the hooks from those of the handler. */
   private readonly inTimeoutAnswer = new AsyncLocalStorage<true>()
   private timeoutStatus: number | undefined
   private hasResult = false
 
   /** `onEnd` is called once at most. */
-  constructor(reply: FastifyReply, onEnd: (end: LateEnd) => void) {
+  constructor(reply: FastifyReply, onEnd: (end: End) => void) {
     this.reply = reply
     this.onEnd = onEnd
     this.spare = makeSpareReply(reply, payload => this.serialized(payload))
@@ -95,7 +90,7 @@ export class LateAnswer {
     const status = statusOf(spare, payload)
     // From 400, a serializer or a hook has failed after the handler's success.
     this.onEnd(
-      status < 400 ? { outcome: 'success', status, answer: { reply: spare, payload } } : DOUBT
+      status < 400 ? { outcome: 'success', status, lateAnswer: { reply: spare, payload } } : DOUBT
     )
   }
 
@@ -116,6 +111,6 @@ export class LateAnswer {
 }
 
 /** The timeout aborts `request.signal`, so any other error may be that of work cut off halfway. */
-function failureOrDoubt(status: number): LateEnd {
+function failureOrDoubt(status: number): End {
   return status >= 400 && status < 500 ? { outcome: 'failure', status } : DOUBT
 }

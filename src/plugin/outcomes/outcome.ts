@@ -1,15 +1,22 @@
 // The outcomes of a call or a step, and the header that tells of them.
 import type { FastifyReply } from 'fastify'
 import { hasAnswered } from '../../guard/bypass.js'
+import type { MaybePromise } from '../../lib/maybe-promise.js'
 import { isObject } from '../../lib/options.js'
 
-/** After a failure nothing has taken effect. Doubt is whatever is not known to be either. */
+/** After a failure nothing has taken effect. Doubt is an end that is not known to be either. */
 export type Outcome = 'success' | 'failure' | 'doubt'
 
+/** How a handler has ended. */
 export interface End {
   outcome: Outcome
   status: number
+  /** Set for a success after `handlerTimeout`: a reply with its head, and its serialized body. */
+  lateAnswer?: { reply: FastifyReply; payload: unknown }
 }
+
+/** Writes an end to the store, and must not fail. A doubt may be followed by one late end. */
+export type RecordEnd = (end: End) => MaybePromise<unknown>
 
 export type OutcomeLabel = 'failed' | 'unknown' | undefined
 

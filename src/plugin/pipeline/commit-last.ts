@@ -2,11 +2,11 @@
 // up. So where there is a `subject` option, the commit moves behind those hooks.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { addLastHook } from '../../guard/last-hook.js'
-import type { GuardedRoute, Routes } from '../routes/index.js'
+import type { ProtectedRoute, Routes } from '../routes/index.js'
 import { routeRecordOf } from './route-record.js'
-import { VISIT, type VisitedRequest } from './state.js'
+import { STATE, type StatefulRequest } from './state.js'
 
-type Hook = (request: VisitedRequest, reply: FastifyReply, done: () => void) => void
+type Hook = (request: StatefulRequest, reply: FastifyReply, done: () => void) => void
 
 /**
  * Gives the function to call before a request's preHandler hooks begin.
@@ -20,9 +20,9 @@ export function moveCommitLast(
   fastify: FastifyInstance,
   routes: Routes,
   commit: Hook
-): (request: FastifyRequest, route: GuardedRoute) => void {
+): (request: FastifyRequest, route: ProtectedRoute) => void {
   const wasAdded = addLastHook(fastify, 'preHandler', route => routes.protects(route), commit)
-  const seen = new WeakSet<GuardedRoute>()
+  const seen = new WeakSet<ProtectedRoute>()
 
   return (request, route) => {
     if (seen.has(route)) return
@@ -35,7 +35,8 @@ export function moveCommitLast(
   }
 }
 
-const announceLastCommit: Hook = ({ [VISIT]: visit }, _reply, done) => {
-  if (visit) visit.commitsLast = true
+const announceLastCommit: Hook = (request, _reply, done) => {
+  const state = request[STATE]
+  if (state) state.commitsLast = true
   done()
 }

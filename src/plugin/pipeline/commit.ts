@@ -1,95 +1,120 @@
-import { AshError } from '../../core/errors.js'
+// The fourth step, and the first that changes the store. Of all the copies of a request, one at
+// most gets past it.
 import { publishAccepted } from '../../guard/events.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
-import { alreadyUsed, checkExpiry, notFound } from '../contexts/context.js'
-import { Ending } from '../outcomes/ending.js'
-import { checkLink } from '../flows/links.js'
-import { beginStep, type Step } from '../flows/step.js'
-import { beginCall } from '../idempotency/index.js'
-import { readKey } from '../idempotency/key.js'
 import { advise, setHeader } from '../errors/advice.js'
-import { checkSubject, ORDER_ADVICE, subjectFingerprint, subjectOf } from '../subjects/subject.js'
+import { readCallRequest, type CallRequest } from '../idempotency/key.js'
+import { Ending } from '../outcomes/ending.js'
+import { checkStillAbsent } from '../proofs/scope.js'
+import { checkSubject, noSubjectYet, subjectOf } from '../subjects/subject.js'
+import type { AshChain, AshVerified } from '../types.js'
+import { report } from './advance.js'
+import { claimWithKey, claimWithoutKey, spendContext, type Claimed } from './claim.js'
 import { interceptHandler } from './intercept.js'
-import { checkStillAbsent } from './verify.js'
-import type { Visit } from './state.js'
+import type { Committed, RequestState, Verified, Waived } from './state.js'
 
-/** Uses the context up, and claims the call's key and the link. Of all the copies of a request, one at most gets past this. */
-export function commit(visit: Visit): MaybePromise<void> {
-  const { request, route, settings, keyed } = visit
-  checkStillAbsent(visit)
-  const key = keyed && readKey(keyed.header)
+/** Who has sent a request, and the call that it belongs to if it has an idempotency key. */
+interface Caller {
+  subject: string | undefined
+  call: CallRequest | undefined
+}
 
-  return andThen(subjectOf(request, settings), subject => {
-    const sentBy = subjectFingerprint(subject)
-    checkSubject(visit.context!.subject, sentBy)
+export function commit(state: RequestState, from: Verified): MaybePromise<Committed | Waived> {
+  const { request, route, services } = state
+  const { keyed, context } = from.admission
+  checkStillAbsent(request.body, from.underNull)
+  const call = keyed && readCallRequest(keyed, from.bodyHash)
+
+  return andThen(subjectOf(request, services.settings), subject => {
+    checkSubject(context.subject, subject)
     // The route's own hooks have yet to run, and could still sign someone in.
-    if (settings.subject !== undefined && subject === undefined && !visit.commitsLast) {
-      throw new AshError('ASH_INTERNAL_ERROR', `The request has no subject yet. ${ORDER_ADVICE}`)
-    }
-    const isPlain = key === undefined && route.policy.chain === undefined
-    const claimed = isPlain ? spend(visit) : beginWatched(visit, key)
-    return andThen(claimed, step => accept(visit, subject, key, step ?? undefined))
+    const isGuest = services.settings.subject !== undefined && subject === undefined
+    if (isGuest && !state.commitsLast) throw noSubjectYet()
+
+    const isPlain = call === undefined && route.policy.chain === undefined
+    if (isPlain) return commitPlain(state, from, { subject, call })
+    return commitWatched(state, from, { subject, call })
   })
 }
 
-/** Begins a call or a step, and watches how it ends. A repeat that gets a kept answer gives nothing. */
-function beginWatched(visit: Visit, key: string | undefined): MaybePromise<Step | undefined> {
-  interceptHandler(visit.request)
-  const leave = visit.running.enter()
-  const begun = attempt(
-    () => claim(visit, key),
+/** A request with no key and no flow only uses its context up. How it ends changes nothing. */
+function commitPlain(state: RequestState, from: Verified, caller: Caller): MaybePromise<Committed> {
+  return andThen(spendContext(state, from.admission), () => {
+    forbidSharedCaching(state)
+    return { name: 'committed', verified: accept(state, from, caller, null), watch: undefined }
+  })
+}
+
+/** A step or a call with a key holds its claims until its handler has ended. */
+function commitWatched(
+  state: RequestState,
+  from: Verified,
+  caller: Caller
+): MaybePromise<Committed | Waived> {
+  const { admission } = from
+  const { call } = caller
+  interceptHandler(state.request)
+  const leave = state.services.running.enter()
+  const claiming = attempt(
+    () => (call ? claimWithKey(state, admission, call) : claimWithoutKey(state, admission)),
     error => {
       leave()
       throw error
     }
   )
-  return andThen(begun, step => {
-    if (step === undefined) leave()
-    else visit.ending = new Ending(visit.reply, visit.hasErred, step.end, leave)
-    return step
+
+  return andThen(claiming, claimed => {
+    const observer = observeHandler(state, claimed, leave)
+    const watch = { hasKey: call !== undefined, observer, interceptor: claimed.interceptor }
+    forbidSharedCaching(state)
+    if (claimed.waived !== undefined) {
+      report(state, claimed.waived)
+      return { name: 'waived', watch }
+    }
+    return { name: 'committed', verified: accept(state, from, caller, claimed.chain), watch }
   })
 }
 
-function claim(visit: Visit, key: string | undefined): MaybePromise<Step | undefined> {
-  if (key !== undefined) return beginCall(visit, key, spend)
-  const spent = andThen(checkLink(visit), () => spend(visit))
-  return andThen(spent, () => beginStep(visit))
+/** `leave` is called after the last write to the store, so that `close()` can wait for that. */
+function observeHandler(
+  { reply, hasErred }: RequestState,
+  { recordEnd }: Claimed,
+  leave: () => void
+): Ending | undefined {
+  if (recordEnd !== undefined) return new Ending(reply, hasErred, recordEnd, leave)
+  leave()
+  return undefined
 }
 
-function spend({ context, contexts, headers }: Visit): MaybePromise<void> {
-  // A body can be held back for as long as the sender likes. If a copy has run meanwhile, "used" outranks "expired".
-  const now = Date.now()
-  if (now > context!.expiresAtMs)
-    return andThen(contexts.find(headers.contextId, true), () => checkExpiry(context!, now))
-  return andThen(context!.spend(), spent => {
-    if (spent !== true) throw spent === undefined ? notFound() : alreadyUsed()
-  })
-}
-
-function accept(
-  visit: Visit,
-  subject: string | undefined,
-  key: string | undefined,
-  step: Step | undefined
-): void {
-  const { request, reply, route, headers } = visit
-  visit.stage = 'committed'
-  // A shared cache would hand the answer to the next, unsigned request.
-  if ((request.method === 'GET' || request.method === 'HEAD') && !reply.hasHeader('cache-control'))
+/** A shared cache would hand the answer to the next request, which may be unsigned. */
+function forbidSharedCaching({ request: { method }, reply }: RequestState): void {
+  const isCacheable = method === 'GET' || method === 'HEAD'
+  if (isCacheable && !reply.hasHeader('cache-control')) {
     setHeader(reply, 'cache-control', 'private, no-cache')
-  // A call that runs in spite of a failed check is reported instead.
-  if (visit.waived !== undefined && step !== undefined) return
+  }
+}
 
-  visit.verified = {
+/** Announces that a request has passed, and gives the value of `request.ash`. */
+function accept(
+  { request, reply, route, services }: RequestState,
+  { admission: { headers, binding } }: Verified,
+  { subject, call }: Caller,
+  chain: AshChain | null
+): AshVerified {
+  const verified: AshVerified = {
     contextId: headers.contextId,
-    binding: visit.binding,
+    binding,
     timestamp: Number(headers.timestamp),
     scope: route.policy.scope,
     subject,
-    chain: step?.chain ?? null
+    chain
   }
-  if (key !== undefined) visit.verified.idempotencyKey = key
-  // Tell clients that send no key that this route takes one.
-  else if (route.policy.idempotent) advise(reply, visit.routes.adviceFor(route))
+  if (call !== undefined) {
+    verified.idempotencyKey = call.key
+  } else if (route.policy.idempotent) {
+    // Tell clients that send no key that this route takes one.
+    advise(reply, services.routes.adviceFor(route))
+  }
   publishAccepted('ash', request)
+  return verified
 }

@@ -5,15 +5,15 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { SetupError } from '../../guard/refusal.js'
 import { receiverOf } from '../outcomes/spare-reply.js'
 import { routeRecordOf } from './route-record.js'
-import { VISIT, type VisitedRequest } from './state.js'
+import { STATE, type HandlerWatch, type StatefulRequest } from './state.js'
 
-type Handler = (request: VisitedRequest, reply: FastifyReply) => unknown
+type Handler = (request: StatefulRequest, reply: FastifyReply) => unknown
 type Done = (error: null, payload?: unknown) => void
 
 interface RouteRecord {
   handler: Handler
   onSend: Array<
-    (request: VisitedRequest, reply: FastifyReply, payload: unknown, done: Done) => void
+    (request: StatefulRequest, reply: FastifyReply, payload: unknown, done: Done) => void
   >
 }
 
@@ -36,17 +36,18 @@ export function interceptHandler(request: FastifyRequest): void {
 
 function wrap(handler: Handler): Handler {
   return (request, reply) => {
-    const visit = request[VISIT]
-    if (!visit) return handler(request, reply)
-    const { standIn, ending } = visit
+    const watch = watchOf(request)
+    if (watch === undefined) return handler(request, reply)
+
+    const { interceptor, observer } = watch
     const own = (): unknown => handler(request, reply)
-    const run = standIn === undefined ? own : (): unknown => standIn.handle(own)
-    return ending === undefined ? run() : ending.runHandler(run)
+    const run = interceptor === undefined ? own : (): unknown => interceptor.handle(own)
+    return observer === undefined ? run() : observer.runHandler(run)
   }
 }
 
 function beforeOnSendHooks(
-  request: VisitedRequest,
+  request: StatefulRequest,
   reply: FastifyReply,
   payload: unknown,
   done: Done
@@ -54,7 +55,11 @@ function beforeOnSendHooks(
   // A late answer has no client, so it goes no further.
   const receiver = receiverOf(reply)
   if (receiver !== undefined) return receiver(payload)
-  const visit = request[VISIT]
   // A hook that passes on `undefined` leaves the payload as it is.
-  done(null, visit ? visit.standIn?.beforeHooks(payload) : undefined)
+  done(null, watchOf(request)?.interceptor?.beforeHooks(payload))
+}
+
+function watchOf(request: StatefulRequest): HandlerWatch | undefined {
+  const state = request[STATE]
+  return state ? state.watch : undefined
 }

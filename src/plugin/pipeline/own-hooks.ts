@@ -1,7 +1,8 @@
 // Our hooks go on every route, as `onRoute` misses some. A route's first request takes off those
 // that it has no use for. That only saves time: no check depends on it.
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { GuardedRoute } from '../routes/index.js'
+import type { ProtectedRoute } from '../routes/index.js'
+import type { Settings } from '../settings.js'
 import { routeRecordOf } from './route-record.js'
 
 const BEFORE_HANDLER = ['onRequest', 'preParsing', 'preValidation', 'preHandler'] as const
@@ -17,18 +18,19 @@ const isOurs = (hook: Hook): boolean => hook.name === `bound ${NAME}`
 
 export class OwnHooks {
   readonly add: FastifyInstance['addHook']
+  private readonly hasSubjects: boolean
   private readonly seen = new WeakSet<object>()
 
-  constructor(fastify: FastifyInstance) {
-    this.add = (phase: string, hook: object) =>
-      fastify.addHook(
-        phase as 'onRequest',
-        Object.defineProperty(hook, 'name', { value: NAME }) as () => void
-      )
+  constructor(fastify: FastifyInstance, settings: Settings) {
+    this.hasSubjects = settings.subject !== undefined
+    this.add = (phase: string, hook: object) => {
+      const named = Object.defineProperty(hook, 'name', { value: NAME })
+      return fastify.addHook(phase as 'onRequest', named as () => void)
+    }
   }
 
   /** `route` is `undefined` if the request's route is not protected. */
-  trim(request: FastifyRequest, route: GuardedRoute | undefined): void {
+  trim(request: FastifyRequest, route: ProtectedRoute | undefined): void {
     const key = route ?? request.routeOptions.config
     if (this.seen.has(key)) return
     this.seen.add(key)
@@ -36,21 +38,22 @@ export class OwnHooks {
     const lists = routeRecordOf<Lists>(request)
     // With a second copy of this package on the route, the name would not say whose hook is whose.
     if (request.is404 || lists?.onRequest?.filter(isOurs).length !== 1) return
-    for (const phase of route === undefined
-      ? PHASES
-      : hasNothingToNotice(route, lists)
-        ? (['onResponse'] as const)
-        : []) {
-      // A new list, as a request may be going through the old one.
-      const rest = lists[phase]?.filter(hook => !isOurs(hook))
-      if (rest !== undefined) lists[phase] = rest.length === 0 ? null : rest
+
+    if (route === undefined) {
+      for (const phase of PHASES) removeOurs(lists, phase)
+    } else if (!this.hasSubjects && !hasOtherHooks(lists)) {
+      // Only another hook can answer before the commit, and only a subject can be known too late.
+      removeOurs(lists, 'onResponse')
     }
   }
 }
 
-/** Only another's hook can answer before the commit, and only a route with subjects can learn its user late. */
-function hasNothingToNotice(route: GuardedRoute, lists: Lists): boolean {
-  return (
-    route.guests === undefined && BEFORE_HANDLER.every(phase => (lists[phase] ?? []).every(isOurs))
-  )
+function hasOtherHooks(lists: Lists): boolean {
+  return BEFORE_HANDLER.some(phase => lists[phase]?.some(hook => !isOurs(hook)))
+}
+
+function removeOurs(lists: Lists, phase: Phase): void {
+  // The list is replaced, not changed, as a request may be going through it.
+  const rest = lists[phase]?.filter(hook => !isOurs(hook))
+  if (rest !== undefined) lists[phase] = rest.length === 0 ? null : rest
 }

@@ -1,47 +1,24 @@
+// The subject is the user who sends a request, as the app's `subject` function names them.
 import type { FastifyRequest } from 'fastify'
 import { AshError } from '../../core/errors.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
-import { fingerprint } from '../fingerprint.js'
 import { AppRejection, ReasonedError } from '../errors/codes.js'
-import type { GuardedRoute } from '../routes/index.js'
+import { fingerprint } from '../fingerprint.js'
 import type { Settings } from '../settings.js'
 
-export const ORDER_ADVICE =
+const ORDER_ADVICE =
   'Authentication must run before the subject is read: use an onRequest hook, or ' +
   '"await fastify.register(ash)" before declaring routes that authenticate in a preHandler. ' +
   'The context route needs the same hook, through the contextRoute option.'
 
-// The subject function may be dear, so after a route's first guests only some are looked at twice.
-const GUEST_SAMPLE = 32
-
+/** Gives `undefined` for a guest, and where the plugin has no `subject` option. */
 export function subjectOf(
   request: FastifyRequest,
   { subject }: Settings
 ): MaybePromise<string | undefined> {
   if (subject === undefined) return undefined
-  const answer = attempt(
-    () => subject(request),
-    cause => {
-      // Fastify reads either name, and NestJS's exceptions have only the second.
-      const { status, statusCode = status } = Object(cause) as {
-        status: number
-        statusCode?: number
-      }
-      if (statusCode >= 400 && statusCode < 500) throw new AppRejection('', { cause })
-      throw new AshError('ASH_INTERNAL_ERROR', `The subject function threw. ${ORDER_ADVICE}`, {
-        cause
-      })
-    }
-  )
-  return andThen(answer, (value: unknown) => {
-    if (value === undefined || value === null || value === '') return undefined
-    if (typeof value !== 'string')
-      throw new AshError(
-        'ASH_INTERNAL_ERROR',
-        'The subject function must return a string or undefined.'
-      )
-    return value
-  })
+  const answer = attempt(() => subject(request), rethrowAsRefusal)
+  return andThen(answer, readSubject)
 }
 
 export function subjectFingerprint(subject: string | undefined): string {
@@ -49,40 +26,39 @@ export function subjectFingerprint(subject: string | undefined): string {
   return subject ? fingerprint(JSON.stringify(subject)) : ''
 }
 
-export function checkSubject(issuedTo: string, sentBy: string): void {
-  if (issuedTo === sentBy) return
-  const cause =
-    sentBy === ''
-      ? `The context belongs to a subject, but this request has none. ${ORDER_ADVICE}`
-      : issuedTo === ''
-        ? `The context was issued to no subject, but this request has one. ${ORDER_ADVICE}`
-        : 'The context belongs to another subject.'
-  throw new ReasonedError('ASH_BINDING_MISMATCH', 'subject', cause)
+/** `owner` is the fingerprint of the subject that the request's context was issued to. */
+export function checkSubject(owner: string, subject: string | undefined): void {
+  const sender = subjectFingerprint(subject)
+  if (sender === owner) return
+  throw new ReasonedError('ASH_BINDING_MISMATCH', 'subject', describeMismatch(owner, sender))
 }
 
-/** Asks again, once a guest has been answered. A user who has turned up by now was signed in too late to be told from others. */
-export function watchForLateSubject(
-  request: FastifyRequest,
-  route: GuardedRoute,
-  settings: Settings
-): void {
-  if (
-    route.guests === undefined ||
-    (++route.guests > GUEST_SAMPLE && route.guests % GUEST_SAMPLE !== 0)
+export function noSubjectYet(): AshError {
+  return new AshError('ASH_INTERNAL_ERROR', `The request has no subject yet. ${ORDER_ADVICE}`)
+}
+
+function rethrowAsRefusal(cause: unknown): never {
+  // Fastify reads either name, and NestJS's exceptions have only `status`.
+  const { status, statusCode = status } = Object(cause) as { status: number; statusCode?: number }
+  if (statusCode >= 400 && statusCode < 500) throw new AppRejection('', { cause })
+  throw new AshError('ASH_INTERNAL_ERROR', `The subject function threw. ${ORDER_ADVICE}`, { cause })
+}
+
+function readSubject(value: unknown): string | undefined {
+  if (value === undefined || value === null || value === '') return undefined
+  if (typeof value === 'string') return value
+  throw new AshError(
+    'ASH_INTERNAL_ERROR',
+    'The subject function must return a string or undefined.'
   )
-    return
-  void andThen(
-    attempt(
-      () => subjectOf(request, settings),
-      () => undefined
-    ),
-    subject => {
-      if (subject === undefined || route.guests === undefined) return
-      route.guests = undefined
-      request.log.warn(
-        `fastify-ash: ${request.method} ${route.url} learns its user only after the request is checked, as with a NestJS guard, so every user ` +
-          "counts as a guest and can continue another's flow. Authenticate inside the subject function. If this route is where users sign in, all is well."
-      )
-    }
-  )
+}
+
+function describeMismatch(owner: string, sender: string): string {
+  if (sender === '') {
+    return `The context belongs to a subject, but this request has none. ${ORDER_ADVICE}`
+  }
+  if (owner === '') {
+    return `The context was issued to no subject, but this request has one. ${ORDER_ADVICE}`
+  }
+  return 'The context belongs to another subject.'
 }

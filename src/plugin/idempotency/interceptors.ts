@@ -2,14 +2,16 @@
 import type { FastifyReply } from 'fastify'
 import { MAX_KEPT_BYTES } from '../../core/wire.js'
 import { decompress } from '../decompress.js'
+import type { End } from '../outcomes/outcome.js'
 import type { KeptAnswer } from './record.js'
 
-// A cookie is for one response alone, and the rest are set anew for each.
+// A cookie is for one response alone, and the other headers here are set anew for each response.
 const NEVER_KEPT =
   /^(?:set-cookie2?|content-length|transfer-encoding|connection|keep-alive|date|trailer|x-ash-.*)$/
 
-/** What takes the handler's place for one request. */
+/** Stands between Fastify and a route's handler, for one request. */
 export interface StandIn {
+  /** Runs `handler`, or answers in its place. */
   handle: (handler: () => unknown) => unknown
   /** Sees the serialized payload before the app's onSend hooks, and gives what they get. */
   beforeHooks: (payload: unknown) => unknown
@@ -17,8 +19,8 @@ export interface StandIn {
 
 /** Runs the handler, and notes its answer as it was before any onSend hook. */
 export class Keeper implements StandIn {
-  /** Unset if there is none that can be kept. */
-  answer: KeptAnswer | undefined
+  /** Unset if the handler has given no answer that can be kept. */
+  private answer: KeptAnswer | undefined
   private readonly reply: FastifyReply
   /** The headers that hooks had set when the handler started. */
   private before: KeptAnswer['headers'] = {}
@@ -29,7 +31,7 @@ export class Keeper implements StandIn {
   }
 
   handle(handler: () => unknown): unknown {
-    this.before = headersOf(this.reply)
+    this.before = headersAsText(this.reply)
     this.awaitsAnswer = true
     return handler()
   }
@@ -39,17 +41,23 @@ export class Keeper implements StandIn {
     return payload
   }
 
+  /** The answer to keep for this end of the handler. A late end brings its own. */
+  answerAt({ lateAnswer }: End): KeptAnswer | undefined {
+    if (lateAnswer !== undefined) this.keep(lateAnswer.reply, lateAnswer.payload)
+    return this.answer
+  }
+
   /** `reply` has the answer's status and headers, and `payload` is its serialized body. */
-  keep(reply: FastifyReply, payload: unknown): void {
+  private keep(reply: FastifyReply, payload: unknown): void {
     this.awaitsAnswer = false
-    const own = Object.entries(headersOf(reply)).filter(([name, value]) => {
+    const own = Object.entries(headersAsText(reply)).filter(([name, value]) => {
       return !NEVER_KEPT.test(name) && String(value) !== String(this.before[name])
     })
     this.answer = toKept(reply.statusCode, Object.fromEntries(own), payload)
   }
 }
 
-/** Gives a kept answer in place of the handler. The app's onSend hooks get it just as they got the first. */
+/** Gives a kept answer in place of the handler. The app's onSend hooks get it as they did before. */
 export class Replay implements StandIn {
   private readonly reply: FastifyReply
   private readonly answer: KeptAnswer
@@ -64,7 +72,7 @@ export class Replay implements StandIn {
 
   handle(): void {
     const { status, headers, body } = this.answer
-    // As bytes, which no serializer touches.
+    // The body is sent as bytes, which no serializer touches.
     this.body = body === undefined ? undefined : Buffer.from(body, 'base64')
     this.reply
       .code(status)
@@ -77,7 +85,7 @@ export class Replay implements StandIn {
   }
 }
 
-function headersOf(reply: FastifyReply): KeptAnswer['headers'] {
+function headersAsText(reply: FastifyReply): KeptAnswer['headers'] {
   return Object.fromEntries(
     Object.entries(reply.getHeaders()).map(([name, value]) => [
       name,
@@ -92,13 +100,10 @@ function toKept(
   payload: unknown
 ): KeptAnswer | undefined {
   if (payload === undefined || payload === null) return { status, headers, isText: false }
-  if (
-    (typeof payload !== 'string' && !Buffer.isBuffer(payload)) ||
-    Buffer.byteLength(payload) > MAX_KEPT_BYTES
-  )
-    return undefined
+  const isInMemory = typeof payload === 'string' || Buffer.isBuffer(payload)
+  if (!isInMemory || Buffer.byteLength(payload) > MAX_KEPT_BYTES) return undefined
 
-  // The handler may have compressed it for this request's Accept-Encoding, as reply.compress does.
+  // The handler may have compressed the body for this request alone, as `reply.compress` does.
   const { 'content-encoding': encoding, ...others } = headers
   const bytes = Buffer.from(payload)
   const plain = encoding === undefined ? undefined : decompress(bytes, encoding, MAX_KEPT_BYTES)

@@ -10,7 +10,7 @@ import { refuse } from './errors/refuse.js'
 import { Reporter } from './errors/report.js'
 import { Issuer } from './issuing/issuer.js'
 import { addContextRoute } from './issuing/route.js'
-import { Running } from './outcomes/running.js'
+import { InFlightCounter } from './outcomes/in-flight.js'
 import { addHooks } from './pipeline/hooks.js'
 import { Routes } from './routes/index.js'
 import { readSettings, type Settings } from './settings.js'
@@ -39,7 +39,7 @@ async function register(fastify: FastifyInstance, options: AshOptions): Promise<
     routes,
     contexts,
     targets: new TargetCache(settings),
-    running: new Running(fastify),
+    inFlight: new InFlightCounter(fastify),
     reporter: new Reporter()
   })
 

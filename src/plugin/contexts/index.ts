@@ -8,7 +8,7 @@ import type { Extras, Voided } from '../../core/wire.js'
 import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { SPENT } from '../../store/contract.js'
 import type { Books } from './books/index.js'
-import { readPage } from './books/record.js'
+import { parseBookContextId } from './books/record.js'
 import type { Settings } from '../settings.js'
 import { alreadyUsed, type Context } from './context.js'
 import { contextKey, readContext, type ContextRecord } from './record.js'
@@ -29,8 +29,8 @@ export class Contexts {
    * Without `mustRead`, a cached book may hide that its context is used.
    */
   find(id: string, mustRead: boolean): MaybePromise<Context | undefined> {
-    const page = readPage(id)
-    if (page !== undefined) return this.books.find(id, page, mustRead)
+    const parsedId = parseBookContextId(id)
+    if (parsedId !== undefined) return this.books.find(id, parsedId, mustRead)
     const key = contextKey(id)
     return andThen(this.settings.store.get(key), value => {
       if (value === SPENT) throw alreadyUsed()

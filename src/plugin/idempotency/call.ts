@@ -4,16 +4,16 @@ import type { FastifyBaseLogger } from 'fastify'
 import { hashProof } from '../../core/proof/digest.js'
 import { randomHex } from '../../core/random.js'
 import { toStoreError } from '../../store/errors.js'
-import type { End } from '../outcomes/outcome.js'
+import type { HandlerEnd } from '../outcomes/outcome.js'
 import type { Settings } from '../settings.js'
-import { Claim } from './claim.js'
+import { KeyClaim } from './key-claim.js'
 import type { CallRequest } from './key.js'
 import { callKey, type CallRecord, type KeptAnswer } from './record.js'
 
 /** One try's part in its call. */
 export class IdempotentCall {
   private readonly own: Pick<CallRecord, 'request' | 'after' | 'link' | 'mark'>
-  private readonly claim: Claim
+  private readonly claim: KeyClaim
   private readonly log: FastifyBaseLogger
 
   /** `subject` is the fingerprint of the subject that the key belongs to. */
@@ -30,7 +30,7 @@ export class IdempotentCall {
       link: hashProof(proof),
       mark: randomHex(8)
     }
-    this.claim = new Claim(store, callKey(subject, key), idempotencyTtlSeconds * 1000, this.own)
+    this.claim = new KeyClaim(store, callKey(subject, key), idempotencyTtlSeconds * 1000, this.own)
     this.log = log
   }
 
@@ -40,7 +40,7 @@ export class IdempotentCall {
   }
 
   freeKey(): Promise<void> {
-    return this.insist('freed', () => this.claim.free())
+    return this.retryOnceOrLog('freed', () => this.claim.free())
   }
 
   /** Whether the key's holder is another copy of this very request, with the same proof. */
@@ -58,18 +58,18 @@ export class IdempotentCall {
 
   /** A failure frees the key, a doubt keeps it held, and a success keeps the answer for repeats. */
   recordEnd(
-    { outcome, status }: End,
+    { outcome, status }: HandlerEnd,
     answer: KeptAnswer | undefined,
     step: number | undefined
   ): Promise<void> {
     if (outcome === 'failure') return this.freeKey()
     const ending: Partial<CallRecord> =
       outcome === 'doubt' ? { state: 'unknown' } : { state: 'done', status, step, answer }
-    return this.insist('settled', () => this.claim.close(ending))
+    return this.retryOnceOrLog('settled', () => this.claim.close(ending))
   }
 
   /** A write that fails leaves the key held for its whole lifetime. Each is safe to repeat. */
-  private async insist(action: string, write: () => Promise<void>): Promise<void> {
+  private async retryOnceOrLog(action: string, write: () => Promise<void>): Promise<void> {
     try {
       await write().catch(write)
     } catch (error) {

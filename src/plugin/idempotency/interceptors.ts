@@ -2,7 +2,7 @@
 import type { FastifyReply } from 'fastify'
 import { MAX_KEPT_BYTES } from '../../core/wire.js'
 import { decompress } from '../decompress.js'
-import type { End } from '../outcomes/outcome.js'
+import type { HandlerEnd } from '../outcomes/outcome.js'
 import type { KeptAnswer } from './record.js'
 
 // A cookie is for one response alone, and the other headers here are set anew for each response.
@@ -10,7 +10,7 @@ const NEVER_KEPT =
   /^(?:set-cookie2?|content-length|transfer-encoding|connection|keep-alive|date|trailer|x-ash-.*)$/
 
 /** Stands between Fastify and a route's handler, for one request. */
-export interface StandIn {
+export interface HandlerInterceptor {
   /** Runs `handler`, or answers in its place. */
   handle: (handler: () => unknown) => unknown
   /** Sees the serialized payload before the app's onSend hooks, and gives what they get. */
@@ -18,7 +18,7 @@ export interface StandIn {
 }
 
 /** Runs the handler, and notes its answer as it was before any onSend hook. */
-export class Keeper implements StandIn {
+export class ResponseRecorder implements HandlerInterceptor {
   /** Unset if the handler has given no answer that can be kept. */
   private answer: KeptAnswer | undefined
   private readonly reply: FastifyReply
@@ -42,7 +42,7 @@ export class Keeper implements StandIn {
   }
 
   /** The answer to keep for this end of the handler. A late end brings its own. */
-  answerAt({ lateAnswer }: End): KeptAnswer | undefined {
+  answerAt({ lateAnswer }: HandlerEnd): KeptAnswer | undefined {
     if (lateAnswer !== undefined) this.keep(lateAnswer.reply, lateAnswer.payload)
     return this.answer
   }
@@ -58,7 +58,7 @@ export class Keeper implements StandIn {
 }
 
 /** Gives a kept answer in place of the handler. The app's onSend hooks get it as they did before. */
-export class Replay implements StandIn {
+export class ResponseReplayer implements HandlerInterceptor {
   private readonly reply: FastifyReply
   private readonly answer: KeptAnswer
   private readonly marks: Record<string, string>

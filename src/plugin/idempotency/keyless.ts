@@ -2,7 +2,7 @@
 // served as on any route. Today's client sends none only if no hint has told it to.
 import type { FastifyRequest } from 'fastify'
 import { AshError } from '../../core/errors.js'
-import { readPage } from '../contexts/books/record.js'
+import { parseBookContextId } from '../contexts/books/record.js'
 import { variantOf, type HintTable } from '../routes/hints.js'
 import type { ProtectedRoute } from '../routes/index.js'
 
@@ -19,7 +19,7 @@ export function checkKeyless(
   if (told?.idempotent) return
 
   // No older client has a book, so a client that has one can learn from a refusal.
-  const hasBook = readPage(contextId) !== undefined
+  const hasBook = parseBookContextId(contextId) !== undefined
   if (hasBook) {
     throw new AshError(
       'ASH_PROOF_INVALID',

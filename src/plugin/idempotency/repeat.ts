@@ -4,7 +4,7 @@ import type { AshError } from '../../core/errors.js'
 import { extensionError } from '../errors/codes.js'
 import { refuse } from '../errors/refuse.js'
 import type { Settings } from '../settings.js'
-import { Replay, type StandIn } from './interceptors.js'
+import { ResponseReplayer, type HandlerInterceptor } from './interceptors.js'
 import type { CallRecord } from './record.js'
 
 export function keyReused(): AshError {
@@ -20,7 +20,7 @@ export function answerRepeat(
   earlier: CallRecord,
   reply: FastifyReply,
   settings: Settings
-): StandIn {
+): HandlerInterceptor {
   const { state, status, step, link, answer } = earlier
   if (state !== 'done') {
     reply.header('retry-after', 1)
@@ -36,7 +36,7 @@ export function answerRepeat(
     'idempotent-replayed': 'true',
     ...(step !== undefined && { 'x-ash-step': String(step), 'x-ash-link': link })
   }
-  if (answer !== undefined) return new Replay(reply, answer, marks)
+  if (answer !== undefined) return new ResponseReplayer(reply, answer, marks)
 
   const notKept = extensionError(
     'ASH_ANSWER_NOT_KEPT',

@@ -2,26 +2,26 @@
 // This follows the handler to its end, so that the call does not stay in doubt.
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { FastifyReply } from 'fastify'
-import { answerDeclaresDoubt, errorDeclaresDoubt, statusOf, type End } from './outcome.js'
+import { answerDeclaresDoubt, errorDeclaresDoubt, statusOf, type HandlerEnd } from './outcome.js'
 import { makeSpareReply } from './spare-reply.js'
 
 type Method = (...args: unknown[]) => unknown
 
 const SETTERS = ['code', 'status', 'header', 'removeHeader', 'type', 'serializer'] as const
-const DOUBT: End = { outcome: 'doubt', status: 503 }
+const DOUBT: HandlerEnd = { outcome: 'doubt', status: 503 }
 
 export class LateAnswer {
   private readonly reply: FastifyReply
   /** Gets all that the handler sets from the timeout on. */
   private readonly spare: FastifyReply
-  private readonly onEnd: (end: End) => void
+  private readonly onEnd: (end: HandlerEnd) => void
   /** Tells the calls of the error handler and the hooks from those of the handler. */
   private readonly inTimeoutAnswer = new AsyncLocalStorage<true>()
   private timeoutStatus: number | undefined
   private hasResult = false
 
   /** `onEnd` is called once at most. */
-  constructor(reply: FastifyReply, onEnd: (end: End) => void) {
+  constructor(reply: FastifyReply, onEnd: (end: HandlerEnd) => void) {
     this.reply = reply
     this.onEnd = onEnd
     this.spare = makeSpareReply(reply, payload => this.serialized(payload))
@@ -111,6 +111,6 @@ export class LateAnswer {
 }
 
 /** The timeout aborts `request.signal`, so any other error may be that of work cut off halfway. */
-function failureOrDoubt(status: number): End {
+function failureOrDoubt(status: number): HandlerEnd {
   return status >= 400 && status < 500 ? { outcome: 'failure', status } : DOUBT
 }

@@ -8,7 +8,7 @@ import { isObject } from '../../lib/options.js'
 export type Outcome = 'success' | 'failure' | 'doubt'
 
 /** How a handler has ended. */
-export interface End {
+export interface HandlerEnd {
   outcome: Outcome
   status: number
   /** Set for a success after `handlerTimeout`: a reply with its head, and its serialized body. */
@@ -16,7 +16,7 @@ export interface End {
 }
 
 /** Writes an end to the store, and must not fail. A doubt may be followed by one late end. */
-export type RecordEnd = (end: End) => MaybePromise<unknown>
+export type RecordEnd = (end: HandlerEnd) => MaybePromise<unknown>
 
 export type OutcomeLabel = 'failed' | 'unknown' | undefined
 

@@ -9,7 +9,7 @@ import { checkOrWaive } from '../errors/waive.js'
 import { checkLink, findLink, type OpenLink } from '../flows/links.js'
 import { beginStep, keepPlace, type FlowStep } from '../flows/step.js'
 import { IdempotentCall } from '../idempotency/call.js'
-import { Keeper, type StandIn } from '../idempotency/interceptors.js'
+import { ResponseRecorder, type HandlerInterceptor } from '../idempotency/interceptors.js'
 import type { CallRequest } from '../idempotency/key.js'
 import type { CallRecord } from '../idempotency/record.js'
 import { answerRepeat, keyReused } from '../idempotency/repeat.js'
@@ -21,7 +21,7 @@ export interface Claimed {
   chain: AshChain | null
   /** Settles the claims once the handler has ended. A repeat has no claims, and so has none. */
   recordEnd?: RecordEnd
-  interceptor?: StandIn
+  interceptor?: HandlerInterceptor
   /** Set if the handler is to run in spite of this failed check. */
   waived?: AshError
 }
@@ -117,7 +117,7 @@ async function beginCall(
     step = await claimLink(state, admission, previous)
   })
 
-  const recorder = new Keeper(reply)
+  const recorder = new ResponseRecorder(reply)
   // The link is settled first: a repeat that finds the key free or done must find the flow so too.
   const recordEnd: RecordEnd = async end => {
     const answer = recorder.answerAt(end)

@@ -4,7 +4,7 @@ import { publishAccepted } from '../../guard/events.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import { advise, setHeader } from '../errors/advice.js'
 import { readCallRequest, type CallRequest } from '../idempotency/key.js'
-import { Ending } from '../outcomes/ending.js'
+import { ResponseObserver } from '../outcomes/response-observer.js'
 import { checkStillAbsent } from '../proofs/scope.js'
 import { checkSubject, noSubjectYet, subjectOf } from '../subjects/subject.js'
 import type { AshChain, AshVerified } from '../types.js'
@@ -54,7 +54,7 @@ function commitWatched(
   const { admission } = from
   const { call } = caller
   interceptHandler(state.request)
-  const leave = state.services.running.enter()
+  const leave = state.services.inFlight.enter()
   const claiming = attempt(
     () => (call ? claimWithKey(state, admission, call) : claimWithoutKey(state, admission)),
     error => {
@@ -80,8 +80,8 @@ function observeHandler(
   { reply, hasErred }: RequestState,
   { recordEnd }: Claimed,
   leave: () => void
-): Ending | undefined {
-  if (recordEnd !== undefined) return new Ending(reply, hasErred, recordEnd, leave)
+): ResponseObserver | undefined {
+  if (recordEnd !== undefined) return new ResponseObserver(reply, hasErred, recordEnd, leave)
   leave()
   return undefined
 }

@@ -1,7 +1,7 @@
 import type { Contexts } from '../contexts/index.js'
 import type { TargetCache } from '../contexts/target-cache.js'
 import type { Reporter } from '../errors/report.js'
-import type { Running } from '../outcomes/running.js'
+import type { InFlightCounter } from '../outcomes/in-flight.js'
 import type { Routes } from '../routes/index.js'
 import type { Settings } from '../settings.js'
 
@@ -11,6 +11,6 @@ export interface Services {
   readonly routes: Routes
   readonly contexts: Contexts
   readonly targets: TargetCache
-  readonly running: Running
+  readonly inFlight: InFlightCounter
   readonly reporter: Reporter
 }

@@ -12,9 +12,9 @@ import { RequestBody } from '../bodies/request-body.js'
 import type { Context } from '../contexts/context.js'
 import type { SentTarget } from '../contexts/target.js'
 import type { FoundLink } from '../flows/record.js'
-import type { StandIn } from '../idempotency/interceptors.js'
+import type { HandlerInterceptor } from '../idempotency/interceptors.js'
 import type { KeyedRequest } from '../idempotency/key.js'
-import type { Ending } from '../outcomes/ending.js'
+import type { ResponseObserver } from '../outcomes/response-observer.js'
 import type { AshHeaders } from '../proofs/headers.js'
 import type { ProtectedRoute } from '../routes/index.js'
 import type { AshVerified } from '../types.js'
@@ -70,9 +70,9 @@ export interface Verified {
 export interface HandlerWatch {
   readonly hasKey: boolean
   /** Unset for a repeat of a call, whose handler does not run. */
-  readonly observer: Ending | undefined
+  readonly observer: ResponseObserver | undefined
   /** Set for a call with a key. It records the handler's answer, or gives a kept one instead. */
-  readonly interceptor: StandIn | undefined
+  readonly interceptor: HandlerInterceptor | undefined
 }
 
 /** The context is used up, the key and the link are claimed, and the handler may run. */

@@ -4,7 +4,7 @@ import { routeName } from '../../guard/reach.js'
 import { SetupError } from '../../guard/refusal.js'
 import { didYouMean } from '../../lib/options.js'
 import type { HintTable } from './hints.js'
-import type { Policy, Route } from './policy.js'
+import type { Policy, RouteDefinition } from './policy.js'
 
 export class FlowSteps {
   private readonly fastify: FastifyInstance
@@ -23,7 +23,7 @@ export class FlowSteps {
   }
 
   /** Throws if a route's `chain.after` names a route that is known to be no step. */
-  checkAfter(route: Route, policy: Policy | null | undefined): void {
+  checkAfter(route: RouteDefinition, policy: Policy | null | undefined): void {
     for (const name of policy?.after ?? []) {
       if (this.isStep(name) || this.wasMissed(name)) continue
       const problem = this.describeProblem(name, route)
@@ -54,7 +54,7 @@ export class FlowSteps {
     return this.fastify.hasRoute({ method, url }) && !this.hints.has(method, url)
   }
 
-  private describeProblem(name: string, route: Route): string {
+  private describeProblem(name: string, route: RouteDefinition): string {
     if (this.roles.has(name)) return 'not a step of a flow; give that route a chain.'
     const steps = [...this.roles.keys()].filter(each => this.isStep(each))
     const others = steps.filter(each => each !== routeName(route))

@@ -5,7 +5,7 @@ import type { Settings } from '../settings.js'
 import { FlowSteps } from './flow-steps.js'
 import { HintTable } from './hints.js'
 import { isTrpcScope } from './internals/trpc-scope.js'
-import { compilePolicy, isProtected, type Policy, type Route } from './policy.js'
+import { compilePolicy, isProtected, type Policy, type RouteDefinition } from './policy.js'
 import { buildRouteTable } from './table/index.js'
 
 /** A protected route, as its requests meet it. There is one such object for each route. */
@@ -69,7 +69,7 @@ export class Routes {
     return this.builtTable
   }
 
-  protects(route: Route): boolean {
+  protects(route: RouteDefinition): boolean {
     return isProtected(route, this.settings.global)
   }
 

@@ -29,21 +29,21 @@ export interface Policy {
   hints: Hints
 }
 
-export interface Route {
+export interface RouteDefinition {
   method: string | string[]
   url?: string
   schema?: FastifySchema
   config?: { ash?: unknown }
 }
 
-export function isProtected(route: Route, global: boolean): boolean {
+export function isProtected(route: RouteDefinition, global: boolean): boolean {
   const setting = route.config?.ash
   return setting === undefined ? global : setting !== false
 }
 
 /** The policy of a protected route. A mistake in its config throws, with the route's name. */
 export function compilePolicy(
-  route: Route,
+  route: RouteDefinition,
   sharedSchemas: Record<string, unknown>,
   settings?: Settings
 ): Policy {
@@ -62,7 +62,7 @@ export function compilePolicy(
 }
 
 function compile(
-  route: Route,
+  route: RouteDefinition,
   sharedSchemas: Record<string, unknown>,
   pluginEnforce: AshEnforce
 ): Policy {
@@ -107,6 +107,6 @@ function roleInFlow(chain: AshRouteConfig['chain']): Hints['chain'] {
   return chain === 'start' ? 'start' : 'continue'
 }
 
-function followsItself({ method, url }: Route, after: string[]): boolean {
+function followsItself({ method, url }: RouteDefinition, after: string[]): boolean {
   return [method].flat().some(each => after.includes(`${each} ${url}`))
 }

@@ -17,7 +17,7 @@ import {
   readBook,
   writeBook,
   type BookRecord,
-  type Page
+  type BookContextId
 } from './record.js'
 
 const MAX_CACHED = 20_000
@@ -72,31 +72,31 @@ export class Books {
   }
 
   /** Gives the context, unless the store does not know its book. Throws if the context is used. */
-  find(id: string, page: Page, mustRead: boolean): MaybePromise<Context | undefined> {
-    const cached = mustRead ? undefined : this.findUnusedInCache(page)
-    if (cached !== undefined) return new BookContext(this, id, page, cached, false)
+  find(id: string, parsedId: BookContextId, mustRead: boolean): MaybePromise<Context | undefined> {
+    const cached = mustRead ? undefined : this.findUnusedInCache(parsedId)
+    if (cached !== undefined) return new BookContext(this, id, parsedId, cached, false)
 
-    const reading = this.settings.store.get(page.key)
+    const reading = this.settings.store.get(parsedId.key)
     return andThen(reading, value => {
       if (value === undefined) {
-        this.cache.delete(page.key)
+        this.cache.delete(parsedId.key)
         return undefined
       }
-      const entry = this.readAndCache(page.key, value, isPromise(reading))
-      if (hasBit(value, page.number)) throw alreadyUsed()
-      return new BookContext(this, id, page, entry, true)
+      const entry = this.readAndCache(parsedId.key, value, isPromise(reading))
+      if (hasBit(value, parsedId.number)) throw alreadyUsed()
+      return new BookContext(this, id, parsedId, entry, true)
     })
   }
 
   /** Uses one of a book's contexts up. It answers as `Store.claimBit` does. */
-  claim({ key, number }: Page, entry: BookEntry): MaybePromise<boolean | undefined> {
+  claim({ key, number }: BookContextId, entry: BookEntry): MaybePromise<boolean | undefined> {
     const { store } = this.settings
     if (entry.spent !== undefined) entry.spent[number] = 1
     if (store.claimBit === undefined) return this.swaps.claim(key, number, entry.value)
     return store.claimBit(key, number)
   }
 
-  private findUnusedInCache({ key, number }: Page): BookEntry | undefined {
+  private findUnusedInCache({ key, number }: BookContextId): BookEntry | undefined {
     // With the memory store the cache stays empty, and the key need not be hashed.
     const entry = this.cache.size === 0 ? undefined : this.cache.get(key)
     if (entry === undefined) return undefined
@@ -131,23 +131,29 @@ class BookContext implements Context {
   readonly subject: string
   private readonly books: Books
   private readonly id: string
-  private readonly page: Page
+  private readonly parsedId: BookContextId
   private readonly entry: BookEntry
   /** Whether the store has been asked about this context, and not only the cache. */
   private isConfirmed: boolean
 
-  constructor(books: Books, id: string, page: Page, entry: BookEntry, isConfirmed: boolean) {
+  constructor(
+    books: Books,
+    id: string,
+    parsedId: BookContextId,
+    entry: BookEntry,
+    isConfirmed: boolean
+  ) {
     this.expiresAtMs = entry.record.expiresAtMs
     this.subject = entry.record.subject
     this.books = books
     this.id = id
-    this.page = page
+    this.parsedId = parsedId
     this.entry = entry
     this.isConfirmed = isConfirmed
   }
 
   bindingFor(target: SentTarget): string | undefined {
-    return target.fingerprint === this.page.fingerprint ? target.binding : undefined
+    return target.fingerprint === this.parsedId.fingerprint ? target.binding : undefined
   }
 
   secretFor(binding: string): string {
@@ -156,12 +162,12 @@ class BookContext implements Context {
 
   spend(): MaybePromise<boolean | undefined> {
     this.isConfirmed = true
-    return this.books.claim(this.page, this.entry)
+    return this.books.claim(this.parsedId, this.entry)
   }
 
   confirm(): MaybePromise<void> {
     if (this.isConfirmed) return
-    return andThen(this.books.find(this.id, this.page, true), found => {
+    return andThen(this.books.find(this.id, this.parsedId, true), found => {
       if (found === undefined) throw notFound()
     })
   }

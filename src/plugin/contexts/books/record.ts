@@ -13,7 +13,7 @@ export interface BookRecord {
 }
 
 /** What the id of one of a book's contexts says. */
-export interface Page {
+export interface BookContextId {
   key: string
   number: number
   fingerprint: string
@@ -32,7 +32,7 @@ export const bookKey = (hex: string): string => `book:${hex}`
  * other. Only the lengths of the book id and the fingerprint are checked here, since each must
  * equal a known text before the context can be used.
  */
-export function readPage(id: string): Page | undefined {
+export function parseBookContextId(id: string): BookContextId | undefined {
   const end = id.length - 33
   if (!id.startsWith(PREFIX) || id[NUMBER_AT - 1] !== '.' || id[end] !== '.') return undefined
 

@@ -12,7 +12,7 @@ const ROUNDS = 4
  * holds a renewal: a second entry, which is named for the present period of one lifetime, and lasts
  * for two. On such a store, every request that takes a key looks for a renewal.
  */
-export class Claim {
+export class KeyClaim {
   private readonly store: Store
   private readonly key: string
   private readonly ttlMs: number

@@ -8,7 +8,7 @@ import {
   errorDeclaresDoubt,
   headersDeclareDoubt,
   statusOf,
-  type End,
+  type HandlerEnd,
   type Outcome,
   type RecordEnd
 } from './outcome.js'
@@ -23,7 +23,7 @@ interface FirstAnswer {
 }
 
 /** Watches how the handler of a call or a step ends. */
-export class Ending {
+export class ResponseObserver {
   /** Set once the answer has reached our onSend hook, or its head has been written. */
   outcome: Outcome | undefined
   private readonly reply: FastifyReply
@@ -37,7 +37,7 @@ export class Ending {
   /** Whether the handler waits on its reply, as with `return reply`. */
   private awaitsReply = false
   private late: LateAnswer | undefined
-  private lateEnd: End | undefined
+  private lateEnd: HandlerEnd | undefined
 
   /** `onOver` is called after the last write. `hasErred` says that a timeout has answered already. */
   constructor(reply: FastifyReply, hasErred: boolean, recordEnd: RecordEnd, onOver: () => void) {

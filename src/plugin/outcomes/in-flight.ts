@@ -9,7 +9,7 @@ const CLOSE_LIMIT_SECONDS = 10
 type Closable = FastifyInstance & { onClose: (hook: () => Promise<void>) => void }
 
 /** Counts the calls and steps that are between their commit and their last write to the store. */
-export class Running {
+export class InFlightCounter {
   private readonly fastify: FastifyInstance
   private count = 0
   private closing: Promise<void> | undefined

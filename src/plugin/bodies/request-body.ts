@@ -7,7 +7,7 @@ import { setRawHeader } from './internals/raw-headers.js'
 import { closeAfterAnswer } from './internals/socket-linger.js'
 import { readAndPutBack } from './internals/stream-put-back.js'
 import { setReadersAside } from './internals/stream-readers.js'
-import { outliveConnection } from './outlive.js'
+import { outliveConnection } from './internals/outlive-connection.js'
 import { restoreSpelling } from './restore.js'
 
 /** A body that has been read into memory, and that `request.raw` still has for its next reader. */

@@ -10,6 +10,7 @@ import { isObject } from '../../lib/options.js'
 import { compareUtf8, isWellFormed, percentDecode } from '../../lib/text.js'
 import { fingerprint } from '../fingerprint.js'
 import type { Settings } from '../settings.js'
+import { mayBeRewritten } from './internals/rewritten-url.js'
 import type { ContextRecord } from './record.js'
 
 // Past this many spaces in a query, only the two spellings that write them all alike are tried.
@@ -56,7 +57,7 @@ export function pinnedBinding(
 ): string | undefined {
   if (context.spelling === target.spelling) return target.binding
   // `rewriteUrl` reads the raw text, so it can give any two spellings different meanings.
-  if ('originalUrl' in request.raw) return undefined
+  if (mayBeRewritten(request)) return undefined
 
   const [path, query] = splitTarget(proxyPrefix + target.url)
   for (const spelling of new Set([query, ...spaceSpellings(query)])) {

@@ -1,15 +1,16 @@
 // Reads the body of a request to the context route. The app's parser for JSON may give bytes, text,
 // a stream or a wrapper, or the app may have no such parser.
 import type { Readable } from 'node:stream'
-import type { FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { invalid, type AshError } from '../../core/errors.js'
 import { formatOf, type Extras } from '../../core/wire.js'
 import { BodyTap } from '../../guard/body-tap.js'
 import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { isObject } from '../../lib/options.js'
+import { hasCatchAllParser } from './internals/catch-all-parser.js'
+import { hideBody } from './internals/hide-body.js'
 
 const READER = Symbol('fastify-ash.contextBody')
-const CONTENT_HEADERS = ['content-type', 'content-length', 'transfer-encoding']
 
 /** Each of the context route's hooks takes the reader of its request one step further. */
 export function bodyReaderOf(
@@ -84,16 +85,6 @@ async function parse({ body, routeOptions }: FastifyRequest, tap: BodyTap): Prom
   throw invalid("The body is larger than the context route's bodyLimit.")
 }
 
-function hasJsonParser(server: FastifyRequest['server']): boolean {
-  // The parser for '*' is filed under the empty name.
-  return server.hasContentTypeParser('application/json') || server.hasContentTypeParser('')
-}
-
-function hideBody(request: FastifyRequest): () => void {
-  const { headers } = request
-  const hidden = Object.fromEntries(CONTENT_HEADERS.map(name => [name, undefined]))
-  request.headers = { ...headers, ...hidden }
-  return () => {
-    request.headers = headers
-  }
+function hasJsonParser(fastify: FastifyInstance): boolean {
+  return fastify.hasContentTypeParser('application/json') || hasCatchAllParser(fastify)
 }

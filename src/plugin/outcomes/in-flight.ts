@@ -2,11 +2,9 @@
 // or step must still reach the store before the store's client is closed.
 import type { FastifyInstance } from 'fastify'
 import { AshError } from '../../core/errors.js'
+import { addFirstCloseHook } from './internals/close-first.js'
 
 const CLOSE_LIMIT_SECONDS = 10
-
-/** Avvio's own way to add the hook. Unlike `addHook`, it still works once the server has started. */
-type Closable = FastifyInstance & { onClose: (hook: () => Promise<void>) => void }
 
 /** Counts the calls and steps that are between their commit and their last write to the store. */
 export class InFlightCounter {
@@ -18,12 +16,8 @@ export class InFlightCounter {
 
   constructor(fastify: FastifyInstance) {
     this.fastify = fastify
-    // The onClose hook that was added last runs first. Added this late, the wait comes after the
-    // server has closed, and before every other plugin's hook, whatever their order.
-    fastify.addHook('preClose', async () => {
-      ;(fastify as Closable).onClose(() => this.close())
-    })
-    // Fastify skips the other preClose hooks after one that fails.
+    addFirstCloseHook(fastify, () => this.close())
+    // That hook is never added if another plugin's `preClose` hook fails before ours.
     fastify.addHook('onClose', () => this.close())
   }
 
@@ -34,12 +28,14 @@ export class InFlightCounter {
     }
     this.count++
     return () => {
-      if (--this.count === 0) this.onIdle?.()
+      this.count--
+      if (this.count === 0) this.onIdle?.()
     }
   }
 
   private close(): Promise<void> {
-    return (this.closing ??= this.waitUntilIdle())
+    this.closing ??= this.waitUntilIdle()
+    return this.closing
   }
 
   private async waitUntilIdle(): Promise<void> {

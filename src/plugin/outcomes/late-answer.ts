@@ -3,9 +3,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { FastifyReply } from 'fastify'
 import { answerDeclaresDoubt, errorDeclaresDoubt, statusOf, type HandlerEnd } from './outcome.js'
-import { makeSpareReply } from './spare-reply.js'
-
-type Method = (...args: unknown[]) => unknown
+import { watchReplyMethod, type ReplyMethod } from './internals/reply-methods.js'
+import { makeSpareReply } from './internals/spare-reply.js'
 
 const SETTERS = ['code', 'status', 'header', 'removeHeader', 'type', 'serializer'] as const
 const DOUBT: HandlerEnd = { outcome: 'doubt', status: 503 }
@@ -27,10 +26,10 @@ export class LateAnswer {
     this.spare = makeSpareReply(reply, payload => this.serialized(payload))
 
     for (const name of SETTERS) {
-      this.watch(name, (...args) => (this.spare[name] as Method)(...args))
+      this.watch(name, (...args) => (this.spare[name] as ReplyMethod)(...args))
     }
     this.watch('send', payload => this.answered(payload))
-    // With these two, the answer would come from somewhere that cannot be followed.
+    // After either of these two calls, the answer comes from somewhere that cannot be followed.
     this.watch('hijack', () => this.giveUp())
     this.watch('callNotFound', () => this.giveUp())
   }
@@ -43,7 +42,7 @@ export class LateAnswer {
   /** Call this when the head of the timeout's answer has been written. */
   onTimeoutAnswered(status: number): void {
     this.timeoutStatus ??= status
-    // While it is enabled, it slows every promise of the process down.
+    // While an AsyncLocalStorage is enabled, it slows every promise of the process down.
     this.inTimeoutAnswer.disable()
   }
 
@@ -77,7 +76,8 @@ export class LateAnswer {
     this.hasResult = true
     // The handler may have set its status on `reply.raw`.
     const { statusCode } = this.reply
-    if (statusCode !== (this.timeoutStatus ?? statusCode)) this.spare.raw.statusCode = statusCode
+    const hasOwnStatus = this.timeoutStatus !== undefined && statusCode !== this.timeoutStatus
+    if (hasOwnStatus) this.spare.raw.statusCode = statusCode
     return true
   }
 
@@ -88,29 +88,25 @@ export class LateAnswer {
   private serialized(payload: unknown): void {
     const { spare } = this
     const status = statusOf(spare, payload)
-    // From 400, a serializer or a hook has failed after the handler's success.
-    this.onEnd(
-      status < 400 ? { outcome: 'success', status, lateAnswer: { reply: spare, payload } } : DOUBT
-    )
+    // With a status of 400 or more, a serializer or a hook has failed after the handler's success.
+    if (status >= 400) return this.onEnd(DOUBT)
+    this.onEnd({ outcome: 'success', status, lateAnswer: { reply: spare, payload } })
   }
 
   /** Passes the handler's calls of one method of the real reply on to `listener` too. */
-  private watch(name: keyof FastifyReply, listener: Method): void {
-    const { reply } = this
-    const original = (reply[name] as Method).bind(reply)
-    Reflect.set(reply, name, (...args: unknown[]) => {
-      if (reply.sent) {
+  private watch(name: keyof FastifyReply, listener: ReplyMethod): void {
+    watchReplyMethod(this.reply, name, args => {
+      if (this.reply.sent) {
         listener(...args)
       } else if (this.inTimeoutAnswer.getStore() === undefined) {
-        // The timeout's answer is still being made, so this call may belong to either.
+        // The timeout's answer is still being made, so this call may belong to either answer.
         this.giveUp()
       }
-      return original(...args)
     })
   }
 }
 
-/** The timeout aborts `request.signal`, so any other error may be that of work cut off halfway. */
+/** Only a 4xx is a failure. The timeout aborts `request.signal`, which may cut work off halfway. */
 function failureOrDoubt(status: number): HandlerEnd {
   return status >= 400 && status < 500 ? { outcome: 'failure', status } : DOUBT
 }

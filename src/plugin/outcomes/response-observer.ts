@@ -1,6 +1,8 @@
 import type { FastifyReply } from 'fastify'
 import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
-import { afterRelease } from './hold-answer.js'
+import { afterRelease } from './internals/hold-answer.js'
+import { ProxyWatch } from './internals/proxy-watch.js'
+import { wrapThen } from './internals/reply-then.js'
 import { judgeOutcome } from './judge.js'
 import { LateAnswer } from './late-answer.js'
 import {
@@ -12,7 +14,6 @@ import {
   type Outcome,
   type RecordEnd
 } from './outcome.js'
-import { ProxyWatch } from './proxy.js'
 import { watchRawHead } from './raw-head.js'
 
 /** The first thing that was sent. A serializer or a hook may fail after it. */
@@ -39,7 +40,7 @@ export class ResponseObserver {
   private late: LateAnswer | undefined
   private lateEnd: HandlerEnd | undefined
 
-  /** `onOver` is called after the last write. `hasErred` says that a timeout has answered already. */
+  /** `hasErred` says that a timeout has answered already. `onOver` follows the last write. */
   constructor(reply: FastifyReply, hasErred: boolean, recordEnd: RecordEnd, onOver: () => void) {
     this.reply = reply
     this.recordEnd = recordEnd
@@ -53,7 +54,7 @@ export class ResponseObserver {
 
   /** Runs the handler, and gives what Fastify is to take for its result. */
   runHandler(handler: () => unknown): unknown {
-    // Fastify starts the handler after a hook that has answered, if that answer is still on its way.
+    // Fastify starts the handler even after a hook has answered, if that answer has not left yet.
     if (this.first !== undefined || this.outcome !== undefined) return undefined
     this.hasStarted = true
     const result = handler()
@@ -177,8 +178,7 @@ export class ResponseObserver {
 
   private watchThen(): void {
     const { reply } = this
-    const then = reply.then.bind(reply)
-    const watched: FastifyReply['then'] = (fulfilled, rejected) => {
+    wrapThen(reply, (then, fulfilled, rejected) => {
       this.awaitsReply = true
       // Older Fastify ends the wait of `return reply` when the client leaves. That would pass for
       // an empty answer from a handler that is still at work.
@@ -186,8 +186,7 @@ export class ResponseObserver {
         if (this.first !== undefined || reply.sent) fulfilled()
       }
       afterRelease(reply, () => then(fulfilledIfAnswered, rejected))
-    }
-    reply.then = watched
+    })
   }
 }
 

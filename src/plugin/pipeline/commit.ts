@@ -10,7 +10,7 @@ import { checkSubject, noSubjectYet, subjectOf } from '../subjects/subject.js'
 import type { AshChain, AshVerified } from '../types.js'
 import { report } from './advance.js'
 import { claimWithKey, claimWithoutKey, spendContext, type Claimed } from './claim.js'
-import { interceptHandler } from './intercept.js'
+import { interceptHandler } from './internals/intercept-handler.js'
 import type { Committed, RequestState, Verified, Waived } from './state.js'
 
 /** Who has sent a request, and the call that it belongs to if it has an idempotency key. */

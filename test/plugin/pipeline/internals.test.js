@@ -1,7 +1,7 @@
 // What happens if Fastify's own record of a route changes, or can no longer be found.
 import t from 'tap'
 import ash from 'fastify-ash'
-import { routeRecordOf } from '../../../dist/plugin/pipeline/route-record.js'
+import { routeRecordOf } from '../../../dist/plugin/pipeline/internals/route-record.js'
 import { bare, guarded, refused } from '../../support/app.js'
 import { ask, subject } from '../idempotency/till.js'
 

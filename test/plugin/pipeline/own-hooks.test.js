@@ -1,5 +1,5 @@
 import t from 'tap'
-import { routeRecordOf } from '../../../dist/plugin/pipeline/route-record.js'
+import { routeRecordOf } from '../../../dist/plugin/pipeline/internals/route-record.js'
 import { build, call, guarded, refused } from '../../support/app.js'
 
 const PHASES = ['onRequest', 'preValidation', 'preHandler', 'onSend', 'onError', 'onResponse']

@@ -1,8 +1,9 @@
-// A handler that passes its request on with `reply.from`, as @fastify/http-proxy does, does not
-// know what the service behind it has done. A 5xx is then no promise that nothing took effect.
+// Wraps `from` on one reply, and hears of each try through the `retryDelay` option, since
+// @fastify/reply-from has no event for that. A handler that passes its request on does not know what
+// the service behind it has done, so its 5xx is no promise that nothing took effect.
 import { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
-import { declareDoubt } from './outcome.js'
+import { declareDoubt } from '../outcome.js'
 
 /** What @fastify/reply-from tells its `retryDelay` option after each try. */
 interface ProxyTry {
@@ -53,12 +54,14 @@ export class ProxyWatch {
     source?: string,
     options?: FromOptions | null
   ): FastifyReply {
+    // Whether the latest try of this forward has failed to connect.
     let isUnsent = false
     // Only this option hears of every try: a refused connection may follow one that got through.
     const retryDelay = (tried: ProxyTry): unknown => {
       const { err, req, res, attempt } = tried
       const failedToConnect = isConnectError(err)
-      if (failedToConnect !== isUnsent) this.unsent += failedToConnect ? 1 : -1
+      if (failedToConnect && !isUnsent) this.unsent++
+      if (!failedToConnect && isUnsent) this.unsent--
       isUnsent = failedToConnect
       if (!failedToConnect && (res?.statusCode ?? 500) >= 500) this.hasDoubtfulTry = true
 
@@ -71,7 +74,7 @@ export class ProxyWatch {
     }
 
     from(source, { ...options, retryDelay })
-    // Counted only now: a call that throws, as for a bad URL, has sent nothing.
+    // The forward is counted only now: a call that throws, as for a bad URL, has sent nothing.
     this.forwards++
     return reply
   }

@@ -1,8 +1,9 @@
-// Our hooks go on every route, as `onRoute` misses some. A route's first request takes off those
-// that it has no use for. That only saves time: no check depends on it.
+// Changes the lists of hooks in Fastify's record of a route, and leans on the names of bound
+// functions. Our hooks go on every route, as `onRoute` misses some, and Fastify cannot remove a hook.
+// So a route's first request takes off those that it has no use for. No check depends on that.
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { ProtectedRoute } from '../routes/index.js'
-import type { Settings } from '../settings.js'
+import type { ProtectedRoute } from '../../routes/index.js'
+import type { Settings } from '../../settings.js'
 import { routeRecordOf } from './route-record.js'
 
 const BEFORE_HANDLER = ['onRequest', 'preParsing', 'preValidation', 'preHandler'] as const
@@ -13,7 +14,7 @@ type Hook = { name: string }
 type Lists = Partial<Record<Phase, Hook[] | null>>
 
 const NAME = 'fastify-ash'
-// Fastify keeps bound copies, so only the name tells ours. One that a tracer has renamed just stays.
+// Fastify keeps bound copies, so only the name tells ours. A hook that a tracer has renamed stays.
 const isOurs = (hook: Hook): boolean => hook.name === `bound ${NAME}`
 
 export class OwnHooks {

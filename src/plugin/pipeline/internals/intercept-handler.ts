@@ -2,10 +2,10 @@
 // handler, and be kept before any hook has changed it. No public hook can be sure to come last or
 // first, so this wraps the handler and its onSend hooks in Fastify's record of the route.
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { SetupError } from '../../guard/refusal.js'
-import { receiverOf } from '../outcomes/spare-reply.js'
+import { SetupError } from '../../../guard/refusal.js'
+import { receiverOf } from '../../outcomes/internals/spare-reply.js'
 import { routeRecordOf } from './route-record.js'
-import { STATE, type HandlerWatch, type StatefulRequest } from './state.js'
+import { STATE, type HandlerWatch, type StatefulRequest } from '../state.js'
 
 type Handler = (request: StatefulRequest, reply: FastifyReply) => unknown
 type Done = (error: null, payload?: unknown) => void

@@ -1,10 +1,11 @@
-// The subject may come from a route's own preHandler hooks, and their 401 must not use the context
-// up. So where there is a `subject` option, the commit moves behind those hooks.
+// Changes the list of preHandler hooks in Fastify's record of a route, as no public hook is sure to
+// come last. The subject may come from a route's own preHandler hooks, and their 401 must not use
+// the context up. So where there is a `subject` option, the commit moves behind those hooks.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { addLastHook } from '../../guard/last-hook.js'
-import type { ProtectedRoute, Routes } from '../routes/index.js'
+import { addLastHook } from '../../../guard/last-hook.js'
+import type { ProtectedRoute, Routes } from '../../routes/index.js'
 import { routeRecordOf } from './route-record.js'
-import { STATE, type StatefulRequest } from './state.js'
+import { STATE, type StatefulRequest } from '../state.js'
 
 type Hook = (request: StatefulRequest, reply: FastifyReply, done: () => void) => void
 

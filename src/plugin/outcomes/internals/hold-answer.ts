@@ -1,5 +1,6 @@
-// An answer waits in our onSend hook until the store has recorded it. Without that wait it would be
-// on the wire already, so meanwhile the reply counts as sent, and nothing may change its head.
+// Shadows `sent` on one reply, which Fastify reads to drop a second answer. An answer waits in our
+// onSend hook until the store has recorded it. Without that wait it would be on the wire already, so
+// meanwhile the reply must count as sent, and nothing may change its head.
 import type { FastifyReply } from 'fastify'
 
 type ReplyHeaders = ReturnType<FastifyReply['getHeaders']>
@@ -11,7 +12,8 @@ const releases = new WeakMap<FastifyReply, PromiseLike<void>>()
 const SENT_WHILE_HELD: PropertyDescriptor = {
   configurable: true,
   get(this: FastifyReply): boolean {
-    return releases.has(this) || (Reflect.get(Object.getPrototypeOf(this), 'sent', this) as boolean)
+    if (releases.has(this)) return true
+    return Reflect.get(Object.getPrototypeOf(this), 'sent', this) as boolean
   }
 }
 

@@ -1,5 +1,7 @@
-// A reply with no connection. Fastify serializes an answer on it just as on the real one, through
-// the route's preSerialization hooks and its response schema, and our first onSend hook takes it.
+// Leans on the constructor and the symbols of Fastify's reply, to build a reply with no connection.
+// Fastify serializes an answer on it just as on the real one, through the route's preSerialization
+// hooks and its response schema, and our first onSend hook takes the result.
+// `reply.serialize` would skip those hooks.
 import { ServerResponse } from 'node:http'
 import type { FastifyReply } from 'fastify'
 import { copyHeaders } from './hold-answer.js'

@@ -1,0 +1,8 @@
+// Leans on `originalUrl`, a field that Fastify puts on Node's request only if the app has the
+// `rewriteUrl` option. `initialConfig` does not report that option.
+import type { FastifyRequest } from 'fastify'
+
+/** Whether the app may have changed this request's URL before it was routed. */
+export function mayBeRewritten(request: FastifyRequest): boolean {
+  return 'originalUrl' in request.raw
+}

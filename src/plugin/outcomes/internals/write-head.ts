@@ -1,0 +1,19 @@
+// Wraps `writeHead` on one response, through which Node writes every head, an implicit one too.
+// A hijacked reply passes no hook, and Node has no event for a head that has been written.
+import type { ServerResponse } from 'node:http'
+
+/** The listener gets the last argument after the status, which may be the headers. */
+export function watchWriteHead(
+  raw: ServerResponse,
+  listener: (status: number, headers: unknown) => unknown
+): void {
+  const writeHead = raw.writeHead.bind(raw) as (status: number, ...rest: unknown[]) => unknown
+  // V8 puts a function literal that is assigned straight to a property in the old heap, and the
+  // whole request with it. So the function is named first.
+  const watched = (status: number, ...rest: unknown[]): ServerResponse => {
+    writeHead(status, ...rest)
+    listener(status, rest.at(-1))
+    return raw
+  }
+  raw.writeHead = watched
+}

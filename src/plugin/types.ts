@@ -12,8 +12,8 @@ export type AshEnforce = boolean | ((request: FastifyRequest) => boolean | Promi
 /** The options of `fastify.register(ash, options)`. An unknown option stops the start-up. */
 export interface AshOptions {
   /**
-   * Where contexts, the links of flows and the answers of idempotent calls are kept. All of an app's
-   * processes must share it, so `'memory'` serves a single process only.
+   * Where contexts, the links of flows and the answers of idempotent calls are kept. All of an
+   * app's processes must share it, so `'memory'` serves a single process only.
    *
    * @default 'memory'
    */
@@ -41,8 +41,8 @@ export interface AshOptions {
     request: FastifyRequest
   ) => string | null | undefined | PromiseLike<string | null | undefined>
   /**
-   * Whether a request that fails a check is refused. Where this is off, the request is reported, and
-   * reaches the handler with `request.ash` set to `null`.
+   * Whether a request that fails a check is refused. Where this is off, the request is reported,
+   * and reaches the handler with `request.ash` set to `null`.
    *
    * @default true
    */

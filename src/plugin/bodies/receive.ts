@@ -75,7 +75,9 @@ export function hashWhole(received: Received): { hash: string | undefined; merge
   }
 }
 
-/** The refusal for an error that came up while a body was read, if the parser's failure caused it. */
+/**
+ * The refusal for an error that came up while a body was read, if the parser's failure caused it.
+ */
 export function parseFailure(
   error: unknown,
   request: FastifyRequest,

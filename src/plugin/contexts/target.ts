@@ -69,8 +69,8 @@ export function pinnedBinding(
 }
 
 /**
- * The ways to write a query's spaces. Gateways turn "%20" into "+" and back. A handler reads a space
- * for both, but ASH's binding tells them apart.
+ * The ways to write a query's spaces. Gateways turn "%20" into "+" and back. A handler reads a
+ * space for both, but ASH's binding tells them apart.
  */
 function spaceSpellings(query: string): string[] {
   const [first, ...rest] = query.split(SPACE)

@@ -24,7 +24,9 @@ export function advise(reply: FastifyReply, advice: Advice | undefined): void {
   if (text !== undefined && text.length <= MAX_ADVICE_LENGTH) setHeader(reply, 'x-ash-hint', text)
 }
 
-/** Sets a header that a hijacked reply sends too, and that the app's own `reply.header` overrides. */
+/**
+ * Sets a header that a hijacked reply sends too, and that the app's own `reply.header` overrides.
+ */
 export function setHeader(reply: FastifyReply, name: string, value: string): void {
   // A handler timeout may have answered while the store was being asked.
   if (!hasAnswered(reply)) reply.raw.setHeader(name, value)

@@ -11,8 +11,9 @@ import { asksToEnforce, isKeyedCall } from './enforce.js'
 const WAIVABLE: readonly AshErrorCode[] = ['ASH_CHAIN_BROKEN', 'ASH_MODE_VIOLATION']
 
 /**
- * Runs a check that does not guard the key. Gives `undefined` if the check passes, gives its failure
- * if that is waived, and throws it otherwise. After one waived failure, no further check is run.
+ * Runs a check that does not guard the key. Gives `undefined` if the check passes, gives its
+ * failure if that is waived, and throws it otherwise. After one waived failure, no further check is
+ * run.
  */
 export function checkOrWaive(
   request: FastifyRequest,

@@ -72,7 +72,9 @@ function claimLink(step: StepRequest, link: OpenLink, settings: Settings): Maybe
   })
 }
 
-/** The flow moves on after a success, and the link goes back after a failure. Doubt leaves it used. */
+/**
+ * The flow moves on after a success, and the link goes back after a failure. Doubt leaves it used.
+ */
 function stepOf(
   step: StepRequest,
   chain: AshChain,

@@ -57,7 +57,9 @@ export class ResponseRecorder implements HandlerInterceptor {
   }
 }
 
-/** Gives a kept answer in place of the handler. The app's onSend hooks get it as they did before. */
+/**
+ * Gives a kept answer in place of the handler. The app's onSend hooks get it as they did before.
+ */
 export class ResponseReplayer implements HandlerInterceptor {
   private readonly reply: FastifyReply
   private readonly answer: KeptAnswer

@@ -35,7 +35,9 @@ export function declareDoubt(reply: FastifyReply): void {
   reply.header(OUTCOME_HEADER, 'unknown')
 }
 
-/** Whether the app has set `x-ash-outcome: unknown` on a reply, or on the Response that it sends. */
+/**
+ * Whether the app has set `x-ash-outcome: unknown` on a reply, or on the Response that it sends.
+ */
 export function answerDeclaresDoubt(reply: FastifyReply, payload: unknown): boolean {
   if (saysUnknown(reply.getHeader(OUTCOME_HEADER))) return true
   return isWebResponse(payload) && headersDeclareDoubt(payload.headers)

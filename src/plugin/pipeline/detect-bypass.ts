@@ -1,4 +1,5 @@
-// Looks back on an answered request, to find set-ups in which the checks come too late or too early.
+// Looks back on an answered request, to find set-ups in which the checks come too late or too
+// early.
 import type { FastifyReply } from 'fastify'
 import { bypassAlarm } from '../../guard/bypass.js'
 import { LateSubjectDetector } from '../subjects/late-subject.js'

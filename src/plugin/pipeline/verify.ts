@@ -26,7 +26,9 @@ export function verify(
   })
 }
 
-/** A multipart parser may hand out parts from a hook of its own, so an upload cannot wait for it. */
+/**
+ * A multipart parser may hand out parts from a hook of its own, so an upload cannot wait for it.
+ */
 export async function verifyUpload(
   { request, route: { policy }, body }: RequestState,
   admission: Admission

@@ -59,7 +59,9 @@ export class SwapClaims {
     return batch
   }
 
-  /** The loop ends, since each lost swap means that a bit was set, and an entry has only so many. */
+  /**
+   * The loop ends, since each lost swap means that a bit was set, and an entry has only so many.
+   */
   private async setAll(
     key: string,
     bits: number[],

@@ -1,5 +1,5 @@
-// Leans on how Fastify decides that a request has a body: it reads three of `request.headers`, after
-// the `preParsing` hooks. A route has no option that says its body has been parsed already.
+// Leans on how Fastify decides that a request has a body: it reads three of `request.headers`,
+// after the `preParsing` hooks. A route has no option that says its body has been parsed already.
 import type { FastifyRequest } from 'fastify'
 
 const HIDDEN = {

@@ -1,6 +1,6 @@
 // Leans on Avvio's own `onClose` method, which still works once the server has started, unlike
-// `addHook`. The `onClose` hook that is added last runs first, and a plugin cannot otherwise be sure
-// to come before the hook that closes the store's client.
+// `addHook`. The `onClose` hook that is added last runs first, and a plugin cannot otherwise be
+// sure to come before the hook that closes the store's client.
 import type { FastifyInstance } from 'fastify'
 
 type AvvioInstance = FastifyInstance & { onClose: (hook: () => Promise<void>) => void }

@@ -1,6 +1,6 @@
 // Shadows `sent` on one reply, which Fastify reads to drop a second answer. An answer waits in our
-// onSend hook until the store has recorded it. Without that wait it would be on the wire already, so
-// meanwhile the reply must count as sent, and nothing may change its head.
+// onSend hook until the store has recorded it. Without that wait it would be on the wire already,
+// so meanwhile the reply must count as sent, and nothing may change its head.
 import type { FastifyReply } from 'fastify'
 
 type ReplyHeaders = ReturnType<FastifyReply['getHeaders']>

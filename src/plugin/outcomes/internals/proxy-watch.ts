@@ -1,6 +1,6 @@
 // Wraps `from` on one reply, and hears of each try through the `retryDelay` option, since
-// @fastify/reply-from has no event for that. A handler that passes its request on does not know what
-// the service behind it has done, so its 5xx is no promise that nothing took effect.
+// @fastify/reply-from has no event for that. A handler that passes its request on does not know
+// what the service behind it has done, so its 5xx is no promise that nothing took effect.
 import { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { declareDoubt } from '../outcome.js'

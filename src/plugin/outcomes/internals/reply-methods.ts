@@ -1,5 +1,5 @@
-// Wraps methods of one reply, such as `code` and `send`. Once `handlerTimeout` has answered, Fastify
-// ignores what the handler does with its reply, and tells no hook of it.
+// Wraps methods of one reply, such as `code` and `send`. Once `handlerTimeout` has answered,
+// Fastify ignores what the handler does with its reply, and tells no hook of it.
 import type { FastifyReply } from 'fastify'
 
 export type ReplyMethod = (...args: unknown[]) => unknown

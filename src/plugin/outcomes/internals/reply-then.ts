@@ -1,5 +1,5 @@
-// Wraps `then` on one reply. A handler that ends in `return reply` or `await reply` calls it, and no
-// hook tells such a handler from one that has returned nothing.
+// Wraps `then` on one reply. A handler that ends in `return reply` or `await reply` calls it, and
+// no hook tells such a handler from one that has returned nothing.
 import type { FastifyReply } from 'fastify'
 
 type Then = FastifyReply['then']

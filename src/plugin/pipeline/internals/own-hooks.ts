@@ -1,6 +1,7 @@
 // Changes the lists of hooks in Fastify's record of a route, and leans on the names of bound
-// functions. Our hooks go on every route, as `onRoute` misses some, and Fastify cannot remove a hook.
-// So a route's first request takes off those that it has no use for. No check depends on that.
+// functions. Our hooks go on every route, as `onRoute` misses some, and Fastify cannot remove a
+// hook. So a route's first request takes off those that it has no use for. No check depends on
+// that.
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { ProtectedRoute } from '../../routes/index.js'
 import type { Settings } from '../../settings.js'

@@ -1,4 +1,4 @@
-// RouteDefinition patterns as a client can match them: by whole segments, each of which is fixed text, a
+// Route patterns as a client can match them: by whole segments, each of which is fixed text, a
 // parameter, or a wildcard for all that is left.
 import { segmentsOf, type PathRules } from '../../../core/extensions/route-table.js'
 

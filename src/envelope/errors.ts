@@ -11,12 +11,15 @@ const STATUS = {
   DENY_INTERNAL_ERROR: 500
 } as const
 
+/** The reasons for which an envelope is denied. Each has one HTTP status. */
 export type EnvelopeErrorCode = keyof typeof STATUS
 
-/** Why an envelope is denied. */
+/** The denial of an envelope. `code` says why, and `httpStatus` is the status to answer with. */
 export class EnvelopeError extends ProtocolError<EnvelopeErrorCode> {
+  /** The name of the class, for logs and stack traces. */
   override readonly name = 'EnvelopeError'
 
+  /** Makes a denial whose `httpStatus` follows from `code`. */
   constructor(code: EnvelopeErrorCode, message: string, options?: { cause?: unknown }) {
     super(code, STATUS[code], message, options)
   }
@@ -26,8 +29,8 @@ export function malformed(message: string): EnvelopeError {
   return new EnvelopeError('DENY_SCHEMA_MISSING_FIELD', message)
 }
 
+/** Returns a denial as it is, and turns any other error into an internal one. */
 export function toEnvelopeError(error: unknown): EnvelopeError {
-  return error instanceof EnvelopeError
-    ? error
-    : new EnvelopeError('DENY_INTERNAL_ERROR', ...explainFault(error))
+  if (error instanceof EnvelopeError) return error
+  return new EnvelopeError('DENY_INTERNAL_ERROR', ...explainFault(error))
 }

@@ -7,34 +7,50 @@ import { parseDateTime } from './date-time.js'
 import { malformed } from './errors.js'
 import type { Envelope, EnvelopeFields } from './schema.js'
 
-/** The hash algorithm of each version. */
-const ALGORITHMS = new Map([['v0', 'sha256']])
+const ALGORITHMS_BY_VERSION = new Map([['v0', 'sha256']])
+const DEFAULT_TTL_SECONDS = 300
 
-export function textAt(envelope: unknown, ...path: string[]): string {
-  const value = follow(envelope, path)[path.length]
-  if (typeof value !== 'string' || value === '')
+function valueAt(envelope: unknown, path: string[]): unknown {
+  // `follow` lists the values on the way, from the envelope itself to the last one that exists.
+  return follow(envelope, path)[path.length]
+}
+
+/** Reads a field of an unchecked envelope that must be a string that is not empty. */
+export function requireText(envelope: unknown, ...path: string[]): string {
+  const value = valueAt(envelope, path)
+  if (typeof value !== 'string' || value === '') {
     throw malformed(`${path.join('.')} must be a string that is not empty.`)
+  }
   return value
 }
 
-/** The canonical JSON of the nine fields of section 2.1, and its hash. */
-export function digest(envelope: unknown): { canonical: string; requestHash: string } {
+/**
+ * Returns the canonical JSON of the nine fields that section 2.1 of the specification lists, and
+ * the hash of that JSON.
+ */
+export function digestEnvelope(envelope: unknown): { canonical: string; requestHash: string } {
   const fields = {
-    version: textAt(envelope, 'version'),
-    requestId: textAt(envelope, 'requestId'),
-    rp: { id: textAt(envelope, 'rp', 'id'), audience: textAt(envelope, 'rp', 'audience') },
-    purpose: textAt(envelope, 'purpose'),
-    claims: follow(envelope, ['claims'])[1],
-    policyRef: textAt(envelope, 'policyRef'),
+    version: requireText(envelope, 'version'),
+    requestId: requireText(envelope, 'requestId'),
+    rp: {
+      id: requireText(envelope, 'rp', 'id'),
+      audience: requireText(envelope, 'rp', 'audience')
+    },
+    purpose: requireText(envelope, 'purpose'),
+    claims: valueAt(envelope, ['claims']),
+    policyRef: requireText(envelope, 'policyRef'),
     binding: {
-      nonce: textAt(envelope, 'binding', 'nonce'),
-      expiresAt: textAt(envelope, 'binding', 'expiresAt')
+      nonce: requireText(envelope, 'binding', 'nonce'),
+      expiresAt: requireText(envelope, 'binding', 'expiresAt')
     }
   }
   if (!Array.isArray(fields.claims)) throw malformed('claims must be an array.')
-  const algorithm = ALGORITHMS.get(fields.version)
-  if (algorithm === undefined)
-    throw malformed(`version is unknown; it must be ${[...ALGORITHMS.keys()].join(' or ')}.`)
+
+  const algorithm = ALGORITHMS_BY_VERSION.get(fields.version)
+  if (algorithm === undefined) {
+    const knownVersions = [...ALGORITHMS_BY_VERSION.keys()].join(' or ')
+    throw malformed(`version is unknown; it must be ${knownVersions}.`)
+  }
 
   try {
     const canonical = canonicalizeValue(fields)
@@ -44,39 +60,68 @@ export function digest(envelope: unknown): { canonical: string; requestHash: str
   }
 }
 
+/** Reads `binding.expiresAt` as Unix milliseconds. */
 export function expiryOf(envelope: EnvelopeFields): number {
   const expiresAt = parseDateTime(envelope.binding.expiresAt)
-  if (expiresAt === undefined)
+  if (expiresAt === undefined) {
     throw malformed(
-      'binding.expiresAt must be an RFC 3339 date and time with an offset, such as 2026-02-11T10:00:00Z.'
+      'binding.expiresAt must be an RFC 3339 date and time with an offset, ' +
+        'such as 2026-02-11T10:00:00Z.'
     )
+  }
   return expiresAt
 }
 
 /**
- * The value of `binding.requestHash`. It has no key: whoever can change an envelope can hash it again.
+ * Computes the value of an envelope's `binding.requestHash`. The hash has no key, so whoever can
+ * change an envelope can hash it again.
  *
- * @example requestHash(envelope) === envelope.binding.requestHash
+ * @throws {EnvelopeError} `DENY_SCHEMA_MISSING_FIELD` if a hashed field is missing or ill-typed,
+ * `version` is unknown, or the fields have no canonical JSON.
+ * @example
+ * const isUnchanged = requestHash(envelope) === envelope.binding.requestHash
  */
 export function requestHash(envelope: EnvelopeFields): string {
-  return digest(envelope).requestHash
+  return digestEnvelope(envelope).requestHash
 }
 
 /**
- * Gives an envelope a new nonce, an expiry (by default in 300 seconds) and its hash.
+ * Makes an envelope that is ready to send: a copy of `fields`, with a `binding` that holds a new
+ * nonce, an expiry and the hash.
  *
- * @example sealEnvelope({ version: 'v0', requestId, rp: { id, audience }, purpose, claims, policyRef })
+ * @throws {TypeError} If an option is unknown or ill-typed.
+ * @throws {EnvelopeError} `DENY_SCHEMA_MISSING_FIELD` if `requestHash` cannot hash the fields.
+ * @example
+ * const sealed = sealEnvelope({
+ *   version: 'v0',
+ *   requestId: randomUUID(),
+ *   rp: { id: 'shop.example', audience: 'verifier.example' },
+ *   purpose: 'age_gate',
+ *   claims: [{ type: 'predicate', name: 'age_gte', value: 18 }],
+ *   policyRef: 'policy-1'
+ * })
  */
 export function sealEnvelope<Fields extends Omit<Envelope, 'binding'>>(
   fields: Fields,
-  options: { ttlSeconds?: number } = {}
+  options: {
+    /**
+     * How many seconds from now the envelope expires.
+     *
+     * @default 300
+     */
+    ttlSeconds?: number
+  } = {}
 ): Fields & Envelope {
   checkOptions('sealEnvelope', options, { ttlSeconds: integer(1) })
+
+  const ttlSeconds = options.ttlSeconds ?? DEFAULT_TTL_SECONDS
   const binding = {
     nonce: randomBytes(16).toString('base64url'),
-    expiresAt: new Date(Date.now() + (options.ttlSeconds ?? 300) * 1000).toISOString()
+    expiresAt: new Date(Date.now() + ttlSeconds * 1000).toISOString()
   }
-  // Hashed as the verifier will get it: a Date in a claim as text, and an undefined left out.
+
+  // The envelope goes through JSON first, so that it is hashed as the verifier will get it: with a
+  // Date in a claim as text, and an undefined left out.
   const sealed = JSON.parse(JSON.stringify({ ...fields, binding })) as Fields & Envelope
   sealed.binding.requestHash = requestHash(sealed)
   return sealed

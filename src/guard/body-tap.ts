@@ -1,96 +1,117 @@
-import { isAscii, isUtf8 } from 'node:buffer'
+// The app's own parser reads the body. A tap keeps a copy of the bytes, so that they can be checked
+// and so that a parser's failure can be explained.
 import type { Readable } from 'node:stream'
 import type { FastifyRequest } from 'fastify'
 import { MAX_PAYLOAD_SIZE } from '../core/constants.js'
 import { formatOf } from '../core/wire.js'
 import { Chunks } from './chunks.js'
-
-const NOT_UTF8 = 'The body is not UTF-8; it may be Latin-1 or Windows-1252. Send UTF-8.'
-const CHARSET = /;\s*charset\s*=\s*"?([^";\s]*)/i
+import { encodingProblem, looksLikeUtf16, NOT_UTF8_MESSAGE, UTF16_MESSAGE } from './encoding.js'
+import { addPassiveListener, removePassiveListener } from './internals/passive-listener.js'
 
 /** Listens to the bytes that the app's own parser reads, without reading any itself. */
 export class BodyTap {
+  /** How many bytes have passed. The count goes on beyond the limit on the bytes that are kept. */
   size = 0
   readonly stream: Readable
-  /** Whether something read from the stream before the tap was there. */
+  /** Whether something had read from the stream before the tap was there. */
   readonly late: boolean
   private readonly chunks = new Chunks()
 
   constructor(stream: Readable) {
     this.stream = stream
     this.late = stream.readableDidRead
-    // Unlike `on`, `prependListener` does not set the stream flowing. The request that injectWS makes is no stream.
-    stream.prependListener?.('data', this.listener)
+    addPassiveListener(stream, this.onData)
   }
 
-  /** For a stream that is left to the handler, which may read any amount. */
+  /** The bytes that have passed. They are incomplete if `size` exceeds `MAX_PAYLOAD_SIZE`. */
+  get bytes(): Buffer {
+    return this.chunks.join()
+  }
+
+  /** Stops listening to a stream that is left to the handler, which may read any amount. */
   stop(): void {
-    this.stream.off?.('data', this.listener)
+    removePassiveListener(this.stream, this.onData)
   }
 
-  private readonly listener = (chunk: Buffer | string): void => {
-    const bytes =
-      typeof chunk === 'string' ? Buffer.from(chunk, this.stream.readableEncoding!) : chunk
+  private readonly onData = (chunk: Buffer | string): void => {
+    const bytes = typeof chunk === 'string' ? this.encode(chunk) : chunk
     this.size += bytes.length
     if (this.size <= MAX_PAYLOAD_SIZE) this.chunks.add(bytes)
   }
 
-  get bytes(): Buffer {
-    return this.chunks.join()
+  /** A stream gives text if its reader has set an encoding, or if it is in object mode. */
+  private encode(text: string): Buffer {
+    return Buffer.from(text, this.stream.readableEncoding ?? 'utf8')
   }
 }
 
-/** Why a body would be misread as UTF-8, if it would. Fastify's parsers put U+FFFD for a bad byte and go on. */
-export function encodingProblem(bytes: Buffer, contentType: string): string | undefined {
-  if (!isUtf8(bytes)) return looksLikeUtf16(bytes) ? 'The body is UTF-16; send UTF-8.' : NOT_UTF8
-  const charset = contentType.includes(';') ? CHARSET.exec(contentType)?.[1] : undefined
-  if (charset === undefined || /^utf-?8$/i.test(charset) || isAscii(bytes)) return undefined
-  return 'The body declares a charset other than UTF-8; send UTF-8.'
+/** A request's Content-Type, or an empty string if it has none. */
+export function contentTypeOf(request: FastifyRequest): string {
+  return request.headers['content-type'] ?? ''
 }
 
-function looksLikeUtf16(bytes: Buffer): boolean {
-  return bytes[0] === 0 || bytes[1] === 0 || /^(?:fffe|feff)$/.test(bytes.toString('hex', 0, 2))
-}
-
-/** The tap sits before any decompression, so it cannot judge the text of an encoded body. */
+/** The tap sits before any decompression, so it cannot judge the text of a compressed body. */
 export function isCompressed(request: FastifyRequest): boolean {
   return (request.headers['content-encoding'] ?? 'identity') !== 'identity'
 }
 
+/** Whether an error says that Fastify has no parser for the request's Content-Type. */
 export function isUnknownMediaType(error: unknown): boolean {
-  return (Object(error) as { code?: unknown }).code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE'
+  const { code } = Object(error) as { code?: unknown }
+  return code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE'
 }
 
-/** Why the JSON parser failed, if that is what this error means. Fastify's 413 is left as it is. */
+/**
+ * Says why the JSON parser failed, or returns `undefined` if the error means something else.
+ * Fastify's 413 is left as it is.
+ */
 export function jsonProblem(
   error: unknown,
   request: FastifyRequest,
   tap: BodyTap
 ): string | undefined {
   const { code, statusCode } = Object(error) as { code?: unknown; statusCode?: unknown }
-  const contentType = String(request.headers['content-type'])
-  if (
-    request.body !== undefined ||
-    statusCode === 413 ||
-    !tap.stream.readableEnded ||
-    formatOf(contentType) !== 'json'
-  )
-    return undefined
-  if (isCompressed(request))
-    return 'The body is not valid JSON, or its Content-Encoding is not supported.'
+  const contentType = contentTypeOf(request)
 
-  const { bytes } = tap
-  if (bytes.length === 0)
+  const wasReadButNotParsed = request.body === undefined && tap.stream.readableEnded
+  const isTooLarge = statusCode === 413
+  if (!wasReadButNotParsed || isTooLarge || formatOf(contentType) !== 'json') return undefined
+
+  if (isCompressed(request)) {
+    return 'The body is not valid JSON, or its Content-Encoding is not supported.'
+  }
+  return explainJsonFailure(tap.bytes, contentType, code)
+}
+
+function explainJsonFailure(
+  bytes: Buffer,
+  contentType: string,
+  errorCode: unknown
+): string | undefined {
+  if (bytes.length === 0) {
     return 'The body is empty, which is not valid JSON; send no Content-Type when there is no body.'
-  if (looksLikeUtf16(bytes)) return 'The body is UTF-16; send UTF-8.'
-  try {
-    JSON.parse(new TextDecoder().decode(bytes))
-  } catch {
+  }
+  if (looksLikeUtf16(bytes)) return UTF16_MESSAGE
+  if (!isValidJson(bytes)) {
     return encodingProblem(bytes, contentType) ?? 'The body is not valid JSON.'
   }
-  // Early releases of Fastify 5 put U+FFFD for a bad byte as they read, and then find the length wrong.
-  if (code === 'FST_ERR_CTP_INVALID_CONTENT_LENGTH' && bytes.includes('\ufffd')) return NOT_UTF8
-  return code === 'FST_ERR_CTP_INVALID_JSON_BODY'
-    ? 'The JSON parser refuses "__proto__" and "constructor.prototype" keys.'
-    : undefined
+
+  // Early releases of Fastify 5 put U+FFFD in place of a bad byte as they read, and then find that
+  // the length is wrong.
+  if (errorCode === 'FST_ERR_CTP_INVALID_CONTENT_LENGTH' && bytes.includes('\ufffd')) {
+    return NOT_UTF8_MESSAGE
+  }
+  if (errorCode === 'FST_ERR_CTP_INVALID_JSON_BODY') {
+    return 'The JSON parser refuses "__proto__" and "constructor.prototype" keys.'
+  }
+  return undefined
+}
+
+function isValidJson(bytes: Buffer): boolean {
+  try {
+    JSON.parse(new TextDecoder().decode(bytes))
+    return true
+  } catch {
+    return false
+  }
 }

@@ -1,25 +1,36 @@
-const RUN = 256
-const SMALL_RUN_BYTES = 1 << 20
+const CHUNKS_PER_BATCH = 256
+const SMALL_BATCH_BYTES = 1024 * 1024
 
-/** A body's pieces. A sender may make each one byte long, and a Buffer costs a hundred, so runs of small ones are joined. */
+/**
+ * Collects the chunks of a body. A sender may make each chunk one byte long, and a Buffer costs
+ * about a hundred bytes, so each batch of small chunks is joined into one.
+ */
 export class Chunks {
+  /** The total length in bytes. */
   size = 0
   private list: Buffer[] = []
   private count = 0
-  private sizeBeforeRun = 0
+  private sizeBeforeBatch = 0
 
   add(chunk: Buffer): void {
     this.list.push(chunk)
     this.size += chunk.length
-    if (++this.count % RUN !== 0) return
-    if (this.size - this.sizeBeforeRun < SMALL_RUN_BYTES)
-      this.list.push(Buffer.concat(this.list.splice(-RUN)))
-    this.sizeBeforeRun = this.size
+    this.count += 1
+    if (this.count % CHUNKS_PER_BATCH === 0) this.endBatch()
   }
 
-  /** All of them, once the last has been added. */
+  /** Returns the whole body. Call it once the last chunk has been added. */
   join(): Buffer {
     if (this.list.length !== 1) this.list = [Buffer.concat(this.list)]
     return this.list[0]
+  }
+
+  private endBatch(): void {
+    const batchSize = this.size - this.sizeBeforeBatch
+    if (batchSize < SMALL_BATCH_BYTES) {
+      const batch = this.list.splice(-CHUNKS_PER_BATCH)
+      this.list.push(Buffer.concat(batch))
+    }
+    this.sizeBeforeBatch = this.size
   }
 }

@@ -1,34 +1,42 @@
 import { checkOptions, type Rule } from '../lib/options.js'
 
-const FROM_AUTOLOAD =
-  'If it comes from @fastify/autoload, load a fastify-plugin of your own that registers this one and does not pass its options on.'
-const ON_A_SCOPE = 'Set it on a scope that holds both the plugin and your routes.'
+const AUTOLOAD_ADVICE =
+  'If it comes from @fastify/autoload, load a fastify-plugin of your own that registers this one ' +
+  'and does not pass its options on.'
+const SCOPE_ADVICE = 'Set it on a scope that holds both the plugin and your routes.'
 const EMPTY: Rule = { expects: 'left out', test: value => !value }
 
 /**
- * As `checkOptions`, for a plugin. The options that `register` itself takes would silently do nothing,
- * so they are refused with what works instead. `toMove` is a sentence on how to get a prefix.
+ * Checks a plugin's options as `checkOptions` does. The options that `register` itself takes would
+ * silently do nothing, so they are refused with advice on what works instead.
+ *
+ * @param prefixAdvice A sentence that tells how to get a prefix with this plugin.
  */
 export function checkPluginOptions(
   owner: string,
-  toMove: string,
+  prefixAdvice: string,
   options: object,
   rules: Record<string, Rule>
 ): void {
-  const known = { ...rules }
-  for (const [name, cure] of Object.entries({
-    prefix: `${toMove} ${FROM_AUTOLOAD}`,
-    logLevel: ON_A_SCOPE,
-    logSerializers: ON_A_SCOPE
-  })) {
+  const adviceByOption = {
+    prefix: `${prefixAdvice} ${AUTOLOAD_ADVICE}`,
+    logLevel: SCOPE_ADVICE,
+    logSerializers: SCOPE_ADVICE
+  }
+  const allRules = { ...rules }
+
+  for (const [name, advice] of Object.entries(adviceByOption)) {
     if (!Object.hasOwn(options, name)) continue
+
     if (!EMPTY.test(Reflect.get(options, name))) {
       throw new TypeError(
-        `${owner}: unknown option "${name}". Fastify ignores it for a plugin that has no scope of its own. ${cure}`
+        `${owner}: unknown option "${name}". ` +
+          `Fastify ignores it for a plugin that has no scope of its own. ${advice}`
       )
     }
-    // An empty one asks for nothing, and autoload can send such a prefix.
-    known[name] = EMPTY
+    // An empty value asks for nothing, so it is allowed: @fastify/autoload can pass such a prefix.
+    allRules[name] = EMPTY
   }
-  checkOptions(owner, options, known)
+
+  checkOptions(owner, options, allRules)
 }

@@ -291,3 +291,10 @@ t.test('any input gives the fields or our own denial', t => {
     assert.deepEqual(Object.keys(Object.prototype), [])
   })
 })
+
+t.test("a body over the route's limit keeps Fastify's own 413", async t => {
+  const app = verifier(t, {}, { bodyLimit: 10 })
+  const response = await app.send(sealEnvelope(fields))
+  t.equal(response.statusCode, 413)
+  t.equal(response.json().code, 'FST_ERR_CTP_BODY_TOO_LARGE')
+})

@@ -3,50 +3,65 @@ import { isUtf8 } from 'node:buffer'
 import type { FastifyRequest } from 'fastify'
 import { notCanonical } from '../../core/errors.js'
 import { formatOf } from '../../core/wire.js'
-import { encodingProblem, isCompressed } from '../../guard/body-tap.js'
+import { contentTypeOf, isCompressed } from '../../guard/body-tap.js'
+import { encodingProblem, OTHER_CHARSET_MESSAGE, UTF8_CHARSET } from '../../guard/encoding.js'
 
+const EVERY_CHARSET_PARAMETER = /charset\s*=\s*"?([^";\s]*)/gi
+const ASCII_COMPATIBLE_CHARSET = /^(?:utf-?8|us-ascii|iso-8859-1|windows-1252)$/i
+
+/** Refuses bytes that would be misread as UTF-8. */
 export function checkText(request: FastifyRequest, bytes: Buffer): void {
-  const problem = encodingProblem(bytes, request.headers['content-type']!)
+  const problem = encodingProblem(bytes, contentTypeOf(request))
   if (problem !== undefined) throw notCanonical(problem)
 }
 
+/** Decodes bytes as UTF-8, and refuses them if that would misread them. */
 export function textOf(request: FastifyRequest, bytes: Buffer): string {
   checkText(request, bytes)
   return bytes.toString()
 }
 
-/** Whoever parses the text later may heed the unsigned charset, and UTF-7 or UTF-16 read even ASCII otherwise. */
-export function checkCharset({ headers }: FastifyRequest, isAscii: boolean): void {
-  const harmless = isAscii ? /^(?:utf-?8|us-ascii|iso-8859-1|windows-1252)$/i : /^utf-?8$/i
-  for (const [, charset] of headers['content-type']!.matchAll(/charset\s*=\s*"?([^";\s]*)/gi)) {
-    if (!harmless.test(charset))
-      throw notCanonical('The body declares a charset other than UTF-8; send UTF-8.')
+/**
+ * Refuses a declared charset in which a text would read differently than in UTF-8. The charset is
+ * not signed, but whoever parses the text later may heed it, and UTF-7 or UTF-16 change even ASCII.
+ */
+export function checkCharset(request: FastifyRequest, isAscii: boolean): void {
+  const harmlessCharset = isAscii ? ASCII_COMPATIBLE_CHARSET : UTF8_CHARSET
+  for (const [, charset] of contentTypeOf(request).matchAll(EVERY_CHARSET_PARAMETER)) {
+    if (!harmlessCharset.test(charset)) throw notCanonical(OTHER_CHARSET_MESSAGE)
   }
 }
 
-/** Refuses exact bytes of which the parser has made text with U+FFFD for some. */
+/** Refuses a body that is signed as exact bytes, if its parser has put U+FFFD for some of them. */
 export function checkDecoding(request: FastifyRequest, bytes: Buffer): void {
-  if (!isUtf8(bytes) && !isCompressed(request) && wasDecodedLossily(request))
-    checkText(request, bytes)
+  if (isUtf8(bytes) || isCompressed(request)) return
+  if (wasDecodedAsText(request)) checkText(request, bytes)
 }
 
-/** Whether a parser took bytes that are not UTF-8 for text. What a parser of some binary format makes is its own affair. */
-function wasDecodedLossily({ body, headers, raw }: FastifyRequest): boolean {
-  // A stream that had ended before it was told to decode drops a last, broken character without a trace.
-  if (raw.readableEncoding === 'utf8') return true
-  return typeof body === 'string'
-    ? body.includes('\ufffd')
-    : body !== undefined &&
-        !Buffer.isBuffer(body) &&
-        !isStream(body) &&
-        formatOf(String(headers['content-type'])) !== 'other'
+/**
+ * Whether the parser took a body that is not UTF-8 for UTF-8 text. What the parser of some binary
+ * format makes of the bytes does not count.
+ */
+function wasDecodedAsText(request: FastifyRequest): boolean {
+  // The body itself may show no U+FFFD: a stream that had ended before it was told to decode drops
+  // a broken last character without a trace.
+  if (request.raw.readableEncoding === 'utf8') return true
+
+  const { body } = request
+  if (typeof body === 'string') return body.includes('\ufffd')
+
+  const wasParsed = body !== undefined && !Buffer.isBuffer(body) && !isStream(body)
+  return wasParsed && formatOf(contentTypeOf(request)) !== 'other'
 }
 
 export function isStream(body: unknown): boolean {
   return typeof (Object(body) as { pipe?: unknown }).pipe === 'function'
 }
 
-/** Both ways, as parsers that ignore case also take U+017F for "s" and U+212A for "k". */
+/**
+ * Folds a name to one case. It goes to upper case first, because parsers that ignore case also take
+ * U+017F for "s" and U+212A for "k".
+ */
 export function foldCase(name: string): string {
   return name.toUpperCase().toLowerCase()
 }

@@ -7,7 +7,7 @@ import type {
   RouteOptions,
   RouteShorthandOptions
 } from 'fastify'
-import { takeOverError } from '../../guard/refusal.js'
+import { takeOverError } from '../../guard/internals/take-over-error.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import { checkOptions, type Rule } from '../../lib/options.js'
 import { exposeHeaders } from '../errors/advice.js'

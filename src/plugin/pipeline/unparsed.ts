@@ -1,7 +1,7 @@
 // A body that the app's parser rejects never gets to `verify`. It is refused from an onError hook.
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { AshError } from '../../core/errors.js'
-import { takeOverError } from '../../guard/refusal.js'
+import { takeOverError } from '../../guard/internals/take-over-error.js'
 import { parseFailure } from '../bodies/receive.js'
 import { fail, type Next } from './advance.js'
 import { STATE, type Stage, type StatefulRequest } from './state.js'

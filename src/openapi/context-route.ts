@@ -1,4 +1,4 @@
-import { HINTS } from './hints.js'
+import { HINT_SCHEMAS } from './hints.js'
 import { REFUSAL_TABLE } from './refusals.js'
 
 const text = (description: string): object => ({ type: 'string', description })
@@ -6,12 +6,16 @@ const seconds = { type: 'integer', description: 'Unix seconds.' }
 
 const DESCRIPTION = [
   'Issues a single-use ASH context for one request. An array of up to 32 targets gets an array.',
-  'A signing client calls this route by itself. It adds `x-ash-context-id`, `x-ash-ts` and `x-ash-proof` to a protected request, ' +
-    'with `x-ash-scope-hash` where the route has a scope and `x-ash-chain-hash` where it continues a flow. That request may be refused with:',
+  'A signing client calls this route by itself. It adds `x-ash-context-id`, `x-ash-ts` and ' +
+    '`x-ash-proof` to a protected request, with `x-ash-scope-hash` where the route has a scope ' +
+    'and `x-ash-chain-hash` where it continues a flow. That request may be refused with:',
   REFUSAL_TABLE
 ].join('\n\n')
 
-/** For the document only: the route checks its own body, so that it can answer with ASH's codes. */
+/**
+ * The context route's schema, which serves the document only. The route checks its body by itself,
+ * so that it can answer with ASH's codes.
+ */
 export const CONTEXT_ROUTE_SCHEMA = {
   description: DESCRIPTION,
   body: {
@@ -24,14 +28,17 @@ export const CONTEXT_ROUTE_SCHEMA = {
       book: {
         type: 'boolean',
         description:
-          'An extension: asks for a book of contexts. The answer may then have book_id and size in place of context_id and binding.'
+          'An extension: asks for a book of contexts. ' +
+          'The answer may then have book_id and size in place of context_id and binding.'
       },
       routes: text(
-        'An extension: the tag of the route table that the client has, so that a book can come without it.'
+        'An extension: the tag of the route table that the client has, ' +
+          'so that a book can come without it.'
       ),
       void: {
         description:
-          'An extension: an earlier context of the same call, which must not be usable any more.',
+          'An extension: an earlier context of the same call, ' +
+          'which must not be usable any more.',
         type: 'object',
         required: ['context_id', 'binding', 'proof'],
         properties: {
@@ -41,7 +48,7 @@ export const CONTEXT_ROUTE_SCHEMA = {
         }
       }
     },
-    // Swagger UI would otherwise fill in every extension.
+    // Without an example, Swagger UI would fill in every extension.
     example: { method: 'POST', path: '/transfer' }
   },
   response: {
@@ -56,14 +63,15 @@ export const CONTEXT_ROUTE_SCHEMA = {
         issued_at: seconds,
         expires_at: seconds,
         owner: text(
-          'An extension: a tag of the subject. An idempotency key must not be tried again under another.'
+          'An extension: a tag of the subject. ' +
+            'An idempotency key must not be tried again under another.'
         ),
         voided: {
           type: 'string',
           enum: ['unused', 'used', 'unknown'],
           description: 'An extension: what had become of the context in void.'
         },
-        ...HINTS
+        ...HINT_SCHEMAS
       }
     }
   }

@@ -1,28 +1,38 @@
 import { KEY_HEADER } from '../core/extensions/headers.js'
 import type { Policy } from '../plugin/routes/policy.js'
+import { mergeHeaderSchemas } from './internals/merge-headers.js'
 
-// OpenAPI has other places for these, and ignores a parameter of the name.
-const NOT_PARAMETERS = ['accept', 'authorization', 'content-type']
+// OpenAPI describes these headers in other places, and ignores a parameter with such a name.
+const RESERVED_HEADERS = ['accept', 'authorization', 'content-type']
 
-const SIGNED = { type: 'string', description: 'Covered by the proof.' }
-const KEY = {
+const SIGNED_HEADER_SCHEMA = { type: 'string', description: 'Covered by the proof.' }
+const KEY_HEADER_SCHEMA = {
   type: 'string',
   description:
-    'Calls with one key succeed once at most. Up to 255 characters. Without it, the signing client makes one.'
+    'Calls with one key succeed once at most. Up to 255 characters. ' +
+    'Without it, the signing client makes one.'
 }
 
-/** The schema's `headers`, with the optional ones that a caller may choose to send. The `x-ash-*` headers are the client's business. */
-export function withHeaders(own: unknown, { headers, idempotent }: Policy): { headers?: object } {
-  const declared = Object.keys((own as { properties?: object } | undefined)?.properties ?? {}).map(
-    name => name.toLowerCase()
-  )
-  const added = [
-    ...headers.map(name => [name, SIGNED] as const),
-    ...(idempotent ? [[KEY_HEADER, KEY] as const] : [])
-  ].filter(([name]) => !declared.includes(name) && !NOT_PARAMETERS.includes(name))
+/**
+ * Returns the `headers` of a route's schema, with the optional headers added that a caller may
+ * choose to send, or an empty object if there are none to add. The `x-ash-*` headers are left out,
+ * because the signing client adds them by itself.
+ */
+export function withHeaders(appSchema: unknown, policy: Policy): { headers?: object } {
+  const candidates = policy.headers.map((name): [string, object] => [name, SIGNED_HEADER_SCHEMA])
+  if (policy.idempotent) candidates.push([KEY_HEADER, KEY_HEADER_SCHEMA])
+
+  const skippedNames = [...declaredHeaderNames(appSchema), ...RESERVED_HEADERS]
+  const added = candidates.filter(([name]) => !skippedNames.includes(name))
   if (added.length === 0) return {}
 
-  const ours = { type: 'object', properties: Object.fromEntries(added) }
-  // The last of a name wins, so the app's own stays even behind a $ref.
-  return { headers: own === undefined ? ours : { allOf: [ours, own] } }
+  const addedSchema = { type: 'object', properties: Object.fromEntries(added) }
+  if (appSchema === undefined) return { headers: addedSchema }
+  return { headers: mergeHeaderSchemas(addedSchema, appSchema) }
+}
+
+/** The names that the app's schema lists itself, in lower case. A `$ref` is not followed. */
+function declaredHeaderNames(appSchema: unknown): string[] {
+  const properties = (appSchema as { properties?: object } | undefined)?.properties ?? {}
+  return Object.keys(properties).map(name => name.toLowerCase())
 }

@@ -2,27 +2,33 @@
 import { isPlainObject } from '../core/json/plain.js'
 import { isMarked } from '../plugin/routes/schema/signed.js'
 
-const cleaned = new WeakSet<object>()
-
-/** The schema itself if it holds no mark, so that another validator's is left for its own transform. */
+/**
+ * Returns a copy of a schema without its marks. A schema that holds no mark is returned itself, so
+ * that the schema of another validator is left intact for that validator's own transform.
+ */
 export function withoutMarks(schema: unknown): unknown {
-  if (!Array.isArray(schema) && !isPlainObject(schema)) return schema
-  const entries = Object.entries(schema) as Array<[string, unknown]>
-  const kept = entries
-    .filter(([key]) => key !== '$comment' || !isMarked(schema as object))
-    .map(([key, value]) => [key, withoutMarks(value)] as const)
-  if (kept.length === entries.length && kept.every(([, value], i) => value === entries[i][1]))
-    return schema
-  return Array.isArray(schema) ? kept.map(([, value]) => value) : Object.fromEntries(kept)
+  if (Array.isArray(schema)) return arrayWithoutMarks(schema)
+  if (isPlainObject(schema)) return objectWithoutMarks(schema)
+  return schema
 }
 
-/** Shared schemas pass through no transform, but swagger hands over the document that holds its copies of them. */
-export function unmarkShared(input: object): void {
-  const { openapiObject, swaggerObject } = input as {
-    openapiObject?: { components?: { schemas?: object } }
-    swaggerObject?: { definitions?: object }
+function arrayWithoutMarks(items: unknown[]): unknown[] {
+  const cleanItems = items.map(withoutMarks)
+  const isUnchanged = cleanItems.every((item, index) => item === items[index])
+  return isUnchanged ? items : cleanItems
+}
+
+function objectWithoutMarks(schema: Record<string, unknown>): object {
+  const hasMark = isMarked(schema)
+  const cleanEntries: Array<[string, unknown]> = []
+  let isChanged = hasMark
+
+  for (const [key, value] of Object.entries(schema)) {
+    if (hasMark && key === '$comment') continue
+
+    const cleanValue = withoutMarks(value)
+    if (cleanValue !== value) isChanged = true
+    cleanEntries.push([key, cleanValue])
   }
-  const shared = openapiObject?.components?.schemas ?? swaggerObject?.definitions
-  if (shared === undefined || cleaned.has(shared)) return
-  cleaned.add(Object.assign(shared, withoutMarks(shared)))
+  return isChanged ? Object.fromEntries(cleanEntries) : schema
 }

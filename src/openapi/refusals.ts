@@ -1,7 +1,7 @@
 import { HTTP_STATUS, type AshErrorCode } from '../core/errors.js'
 import { EXTENSION_STATUS, type AshExtensionCode } from '../plugin/errors/codes.js'
 import type { Policy } from '../plugin/routes/policy.js'
-import { HINTS } from './hints.js'
+import { HINT_SCHEMAS } from './hints.js'
 
 const MEANINGS: Record<AshErrorCode, string> = {
   ASH_CTX_NOT_FOUND: 'The context is unknown.',
@@ -21,7 +21,7 @@ const MEANINGS: Record<AshErrorCode, string> = {
   ASH_INTERNAL_ERROR: 'The request could not be checked.'
 }
 
-const EXTENSIONS: Record<AshExtensionCode, string> = {
+const EXTENSION_MEANINGS: Record<AshExtensionCode, string> = {
   ASH_CALL_IN_PROGRESS:
     'The call with this Idempotency-Key is still running, or its outcome is unknown.',
   ASH_ANSWER_NOT_KEPT: 'The call with this Idempotency-Key succeeded, but its answer was not kept.',
@@ -29,20 +29,28 @@ const EXTENSIONS: Record<AshExtensionCode, string> = {
   ASH_IDEMPOTENCY_KEY_REUSED: 'The Idempotency-Key was used for another request.'
 }
 
-/** Markdown. The document has it once, at the context route. */
+function tableRow(status: number, code: string, meaning: string): string {
+  return `| ${status} | \`${code}\` | ${meaning} |`
+}
+
+const standardRows = (Object.keys(MEANINGS) as AshErrorCode[]).map(code =>
+  tableRow(HTTP_STATUS[code], code, MEANINGS[code])
+)
+const extensionRows = (Object.keys(EXTENSION_MEANINGS) as AshExtensionCode[]).map(code =>
+  tableRow(EXTENSION_STATUS[code], code, `${EXTENSION_MEANINGS[code]} An extension.`)
+)
+
+/** A Markdown table of every refusal. The document has it once, at the context route. */
 export const REFUSAL_TABLE = [
   '| Status | Code | Meaning |',
   '|---|---|---|',
-  ...(Object.keys(MEANINGS) as AshErrorCode[]).map(
-    code => `| ${HTTP_STATUS[code]} | \`${code}\` | ${MEANINGS[code]} |`
-  ),
-  ...(Object.keys(EXTENSIONS) as AshExtensionCode[]).map(
-    code => `| ${EXTENSION_STATUS[code]} | \`${code}\` | ${EXTENSIONS[code]} An extension. |`
-  )
+  ...standardRows,
+  ...extensionRows
 ].join('\n')
 
-// No field is required, as the same entry stands for the errors that the app has not listed.
-const BODY = {
+// No field of the body is required, because the same response entry also stands for the errors
+// that the app has not listed.
+const REFUSAL_SCHEMA = {
   title: 'AshRefusal',
   type: 'object',
   properties: {
@@ -54,29 +62,34 @@ const BODY = {
     message: { type: 'string' },
     reason: { type: 'string', description: 'Which cause it was, where a code has several.' },
     routes: { type: 'string', description: "The tag of the server's route table." },
-    ...HINTS
+    ...HINT_SCHEMAS
   }
 }
 
-const REFUSED =
+const REFUSAL_DESCRIPTION =
   'ASH refuses with 413, 415, 450 to 486 or 500, the header `x-ash-error` and this body.'
-const REPEATED =
-  ' For an `Idempotency-Key` that it knows, it may also give 409 (not settled yet; see `Retry-After`), ' +
-  '410 (succeeded, but the answer was not kept) or 422 (used for another request).'
+const IDEMPOTENT_REFUSAL_DESCRIPTION =
+  `${REFUSAL_DESCRIPTION} ` +
+  'For an `Idempotency-Key` that it knows, it may also give 409 (not settled yet; see ' +
+  '`Retry-After`), 410 (succeeded, but the answer was not kept) or 422 (used for another request).'
 
-/** The app's responses, and an entry for ASH's refusals that takes the place of none of them. */
+/** Returns the app's responses, with an entry for ASH's refusals that replaces none of them. */
 export function withRefusals(
-  own: object | undefined,
+  appResponses: object | undefined,
   { idempotent }: Policy,
   isOpenApi3: boolean
 ): object {
-  const responses = own ?? { 200: { description: 'Default Response', type: 'null' } }
-  const description = idempotent ? REFUSED + REPEATED : REFUSED
+  // @fastify/swagger lists a 200 for a route with no responses, but not once it has our entry.
+  const responses = appResponses ?? { 200: { description: 'Default Response', type: 'null' } }
+  const description = idempotent ? IDEMPOTENT_REFUSAL_DESCRIPTION : REFUSAL_DESCRIPTION
+
   // A refusal is JSON whatever the route produces, which Swagger 2 cannot say.
   const entry = isOpenApi3
-    ? { description, content: { 'application/json': { schema: BODY } } }
-    : { ...BODY, 'x-response-description': description }
-  // 4XX would hide the app's default from its own 404, and Swagger 2 has no ranges. So one status stands for all.
+    ? { description, content: { 'application/json': { schema: REFUSAL_SCHEMA } } }
+    : { ...REFUSAL_SCHEMA, 'x-response-description': description }
+
+  // If the app has a `default` of its own, one status stands for all refusals. The range 4XX would
+  // hide that `default` from the app's own 404, and Swagger 2 has no ranges.
   const status = 'default' in responses ? HTTP_STATUS.ASH_PROOF_INVALID : 'default'
   return { [status]: entry, ...responses }
 }

@@ -2,79 +2,105 @@ import type { FastifySchema, RouteOptions } from 'fastify'
 import { CONTEXT_ROUTE } from '../plugin/issuing/route.js'
 import { compilePolicy, isProtected, type Policy } from '../plugin/routes/policy.js'
 import { declaredPolicies } from '../plugin/routes/index.js'
-import { ContextLinks } from './context-links.js'
 import { CONTEXT_ROUTE_SCHEMA } from './context-route.js'
 import { withHeaders } from './headers.js'
-import { unmarkShared, withoutMarks } from './marks.js'
+import { ContextLinks } from './internals/context-links.js'
+import { rewriteSharedSchemas, type SwaggerDocuments } from './internals/shared-schemas.js'
+import { withoutMarks } from './marks.js'
 import { withRefusals } from './refusals.js'
 
+/** The parts of a route's schema that the transform adds to. */
+interface OperationSchema {
+  description?: string
+  headers?: unknown
+  response?: object
+}
+
 /**
- * A `transform` for `@fastify/swagger`. It adds each protected route's refusals, and what the route asks
- * for, both in words and as `x-ash`. The route's own schema is left as it is.
+ * A `transform` for `@fastify/swagger`. It documents the context route, each protected route's
+ * refusals, and what that route asks for, both in words and as `x-ash`. The route's own schema is
+ * left as it is.
  *
- * @example await fastify.register(swagger, { openapi: {}, transform })
+ * @throws {TypeError} If a route that was declared before ASH loaded has an invalid `config.ash`.
+ * @example
+ * await fastify.register(swagger, { openapi: {}, transform })
  */
 export function transform(input: { schema: FastifySchema; url: string; route: RouteOptions }): {
   schema: FastifySchema
   url: string
 } {
   const { url, route } = input
-  const { openapiObject, swaggerObject } = input as {
-    openapiObject?: object
-    swaggerObject?: object
-  }
-  const links = ContextLinks.of(openapiObject ?? swaggerObject ?? input)
+  const documents = input as SwaggerDocuments
+  const links = ContextLinks.of(documents.openapiObject ?? documents.swaggerObject ?? input)
+
   const schema = withoutMarks(input.schema) as FastifySchema
-  unmarkShared(input)
+  rewriteSharedSchemas(documents, withoutMarks)
+
   if (CONTEXT_ROUTE in Object(route.config)) {
-    const documented = links.add(route.url)
+    const isFirstAtUrl = links.addContextRoute(route.url)
+    const documented = isFirstAtUrl
       ? { ...CONTEXT_ROUTE_SCHEMA, ...schema }
       : { ...schema, hide: true }
     return { schema: documented, url }
   }
 
-  // A route that the plugin did not see declared is read from its config alone.
-  const isEarly = !declaredPolicies.has(route)
-  const policy = isEarly
-    ? isProtected(route, false) && compilePolicy(route, {})
-    : declaredPolicies.get(route)
+  const isDeclaredEarly = !declaredPolicies.has(route)
+  const policy = isDeclaredEarly ? policyFromConfig(route) : declaredPolicies.get(route)
   if (!policy) return { schema, url }
 
-  const { headers, response, description } = { ...schema } as {
-    headers?: unknown
-    response?: object
-    description?: string
-  }
+  // The spread allows for a route that has no schema.
+  const { description, headers, response } = { ...schema } as OperationSchema
+  const isOpenApi3 = documents.openapiObject !== undefined
   const documented = {
     ...schema,
-    description: [description, describe(policy)].filter(Boolean).join('\n\n'),
+    description: [description, describePolicy(policy)].filter(Boolean).join('\n\n'),
     ...withHeaders(headers, policy),
-    response: withRefusals(response, policy, openapiObject !== undefined),
-    'x-ash': {
-      ...policy.hints,
-      ...(policy.after && { after: policy.after }),
-      ...(policy.fromGuest && { fromGuest: true })
-    },
-    'x-ash-context': links.linkFrom(route.url, isEarly)
+    response: withRefusals(response, policy, isOpenApi3),
+    'x-ash': ashExtensionOf(policy),
+    'x-ash-context': links.linkFrom(route.url, isDeclaredEarly)
   }
   return { schema: documented, url }
 }
 
-function describe({ scope, bytes, headers, chain, after, fromGuest, idempotent }: Policy): string {
-  const list = (names: readonly string[], joint: string): string =>
-    names.map(name => `\`${name}\``).join(joint)
-  const signed =
-    scope.length > 0 ? list(scope, ', ') : bytes ? 'the exact bytes of the body' : 'the whole body'
-  return [
-    `Protected by ASH: the proof covers ${signed}.`,
-    headers.length > 0 && `Signed headers: ${list(headers, ', ')}.`,
-    chain === 'start' && 'It starts a flow.',
-    chain === 'continue' && `It must follow ${after ? list(after, ' or ') : 'a step of a flow'}.`,
-    fromGuest && "A signed-in user may continue a guest's flow here.",
-    idempotent &&
-      'It is idempotent: a repeat with the same `Idempotency-Key` gets the first answer, or 409 while that is not known. ' +
-        'A key that was used for another request gets 422.'
-  ]
-    .filter(Boolean)
-    .join(' ')
+/** A route that the plugin did not see declared can only be read from its own config. */
+function policyFromConfig(route: RouteOptions): Policy | undefined {
+  return isProtected(route, false) ? compilePolicy(route, {}) : undefined
+}
+
+/** The value of `x-ash`, which tells programs what the description tells people. */
+function ashExtensionOf({ hints, after, fromGuest }: Policy): object {
+  const extension: Record<string, unknown> = { ...hints }
+  if (after !== undefined) extension.after = after
+  if (fromGuest) extension.fromGuest = true
+  return extension
+}
+
+function describePolicy(policy: Policy): string {
+  const { headers, chain, after } = policy
+  const sentences = [`Protected by ASH: the proof covers ${describeSignedPart(policy)}.`]
+
+  if (headers.length > 0) sentences.push(`Signed headers: ${codeList(headers, ', ')}.`)
+  if (chain === 'start') sentences.push('It starts a flow.')
+  if (chain === 'continue') {
+    const previousStep = after === undefined ? 'a step of a flow' : codeList(after, ' or ')
+    sentences.push(`It must follow ${previousStep}.`)
+  }
+  if (policy.fromGuest) sentences.push("A signed-in user may continue a guest's flow here.")
+  if (policy.idempotent) {
+    sentences.push(
+      'It is idempotent: a repeat with the same `Idempotency-Key` gets the first answer, or 409 ' +
+        'while that is not known. A key that was used for another request gets 422.'
+    )
+  }
+  return sentences.join(' ')
+}
+
+function describeSignedPart({ scope, bytes }: Policy): string {
+  if (scope.length > 0) return codeList(scope, ', ')
+  return bytes ? 'the exact bytes of the body' : 'the whole body'
+}
+
+/** Joins names, each as Markdown code. */
+function codeList(names: readonly string[], separator: string): string {
+  return names.map(name => `\`${name}\``).join(separator)
 }

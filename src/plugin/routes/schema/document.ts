@@ -1,17 +1,20 @@
 import { unescape } from 'node:querystring'
 import { isPlainObject } from '../../../core/json/plain.js'
-import { inputSchemaOf, isStandardSchema, OPAQUE } from './standard.js'
+import { hasHiddenStandardKey } from './internals/zod-json-schema.js'
+import {
+  keywordsOf,
+  OPAQUE,
+  resolveReference,
+  toNode,
+  type Keywords,
+  type SchemaNode
+} from './node.js'
+import { inputSchemaOf, isStandardSchema } from './standard.js'
 
-export type Keywords = Record<string, unknown>
+const ROOT_URI = 'schema://root/'
 
-/** A schema, with the base URI that its `$ref`s are resolved against. */
-export interface Node {
-  schema: unknown
-  base: string
-}
-
-const ROOT = 'schema://root/'
-const STRUCTURE = [
+/** An object is taken for a JSON Schema if it has one of these keywords. */
+const STRUCTURAL_KEYWORDS = [
   'type',
   'properties',
   'required',
@@ -25,104 +28,99 @@ const STRUCTURE = [
 
 /** One JSON Schema, and the shared schemas that it may refer to. */
 export class SchemaDocument {
-  readonly root: Node
-  private readonly shared: unknown[]
-  private readonly byUri = new Map<string, Node>()
+  readonly root: SchemaNode
+  private readonly sharedSchemas: unknown[]
+  /** The index is built when the first `$ref` is resolved. */
+  private readonly nodesByUri = new Map<string, SchemaNode>()
 
-  constructor(schema: unknown, shared: unknown[]) {
-    this.root = childOf({ schema, base: ROOT }, schema)
-    this.shared = shared
+  constructor(schema: unknown, sharedSchemas: unknown[]) {
+    this.root = toNode(schema, ROOT_URI)
+    this.sharedSchemas = sharedSchemas
   }
 
-  /** The target of a node's `$ref`, or `undefined` if it is not known. */
-  target(node: Node): Node | undefined {
-    if (this.byUri.size === 0) {
-      for (const schema of [...this.shared, this.root.schema])
-        this.index(childOf({ schema, base: ROOT }, schema), new Set())
-      this.byUri.set(this.root.base, this.root)
-    }
-    const [uri, fragment] = resolve(String(keywordsOf(node).$ref), node.base)
-    if (!fragment.startsWith('/'))
-      return this.byUri.get(fragment === '' ? uri : `${uri}#${fragment}`)
+  /** Returns the target of a node's `$ref`, or `undefined` if that target is not known. */
+  resolveRef(node: SchemaNode): SchemaNode | undefined {
+    if (this.nodesByUri.size === 0) this.buildIndex()
 
-    let found = this.byUri.get(uri)
-    for (const token of fragment.split('/').slice(1)) {
-      // Zod leaves a "%" in a name unescaped, which decodeURIComponent would throw at.
-      const next = (found?.schema as Keywords | undefined)?.[
-        unescape(token).replaceAll('~1', '/').replaceAll('~0', '~')
-      ]
-      found = next === undefined ? undefined : childOf(found!, next)
-    }
-    return found
+    const { uri, fragment } = resolveReference(String(keywordsOf(node).$ref), node.base)
+    if (fragment.startsWith('/')) return followPointer(this.nodesByUri.get(uri), fragment)
+    return this.nodesByUri.get(fragment === '' ? uri : `${uri}#${fragment}`)
   }
 
-  private index(node: Node, seen: Set<unknown>): void {
-    if (typeof node.schema !== 'object' || node.schema === null || seen.has(node.schema)) return
-    seen.add(node.schema)
+  private buildIndex(): void {
+    for (const schema of [...this.sharedSchemas, this.root.schema]) {
+      this.addToIndex(toNode(schema, ROOT_URI), new Set())
+    }
+    this.nodesByUri.set(this.root.base, this.root)
+  }
+
+  /** Indexes every `$id` and `$anchor` in a node, at any depth. */
+  private addToIndex(node: SchemaNode, seen: Set<unknown>): void {
+    const { schema, base } = node
+    if (typeof schema !== 'object' || schema === null || seen.has(schema)) return
+    seen.add(schema)
+
     const { $id, $anchor } = keywordsOf(node)
-    if (typeof $id === 'string')
-      this.byUri.set($id.startsWith('#') ? node.base + $id : node.base, node)
-    if (typeof $anchor === 'string') this.byUri.set(`${node.base}#${$anchor}`, node)
-    for (const child of Object.values(node.schema)) this.index(childOf(node, child), seen)
+    if (typeof $id === 'string') {
+      // Draft 7 writes an anchor as an `$id` that is only a fragment.
+      const uri = $id.startsWith('#') ? base + $id : base
+      this.nodesByUri.set(uri, node)
+    }
+    if (typeof $anchor === 'string') this.nodesByUri.set(`${base}#${$anchor}`, node)
+
+    for (const child of Object.values(schema)) this.addToIndex(toNode(child, base), seen)
   }
 }
 
-function resolve(reference: string, base: string): [uri: string, fragment: string] {
-  const [uri, fragment = ''] = (
-    URL.canParse(reference, base) ? new URL(reference, base).href : reference
-  ).split('#')
-  return [uri, fragment]
+/** Follows a JSON Pointer (RFC 6901), and returns `undefined` if it leads nowhere. */
+function followPointer(start: SchemaNode | undefined, pointer: string): SchemaNode | undefined {
+  let node = start
+  for (const token of pointer.split('/').slice(1)) {
+    const child = (node?.schema as Keywords | undefined)?.[decodePointerToken(token)]
+    if (node === undefined || child === undefined) return undefined
+    node = toNode(child, node.base)
+  }
+  return node
 }
 
-export function keywordsOf({ schema }: Node): Keywords {
-  return isPlainObject(schema) ? schema : {}
+function decodePointerToken(token: string): string {
+  // Zod leaves a "%" in a name unescaped, which would make `decodeURIComponent` throw.
+  return unescape(token).replaceAll('~1', '/').replaceAll('~0', '~')
 }
 
-export function childOf(parent: Node, schema: unknown): Node {
-  const id = isPlainObject(schema) ? schema.$id : undefined
-  return { schema, base: typeof id === 'string' ? resolve(id, parent.base)[0] : parent.base }
-}
-
-/** The subschemas under some keywords that each hold one schema or a list of them. */
-export function childrenOf(node: Node, ...keywords: string[]): Node[] {
-  return keywords
-    .flatMap(keyword => keywordsOf(node)[keyword] ?? [])
-    .map(schema => childOf(node, schema))
-}
-
-/** The subschemas under a keyword that holds them by name, such as `properties`. */
-export function entriesOf(node: Node, keyword: string): Array<[string, Node]> {
-  return Object.entries(keywordsOf(node)[keyword] ?? {}).map(([name, schema]) => [
-    name,
-    childOf(node, schema)
-  ])
-}
-
-/** A route's body schemas, one for each content type; none if it has none, or they are of a kind that is not known. */
+/**
+ * Reads a route's body schemas, one for each content type. The list is empty if the route has
+ * none, or if they are of a kind that is not known.
+ */
 export function readBodySchemas(body: unknown, shared: Record<string, unknown>): SchemaDocument[] {
+  return schemasOfContentTypes(body)
+    .map(toJsonSchema)
+    .filter(schema => schema !== undefined)
+    .map(schema => new SchemaDocument(schema, Object.values(shared)))
+}
+
+/** Fastify takes either one body schema, or one for each content type under `content`. */
+function schemasOfContentTypes(body: unknown): unknown[] {
   const content = isPlainObject(body) ? body.content : undefined
-  const schemas = isPlainObject(content)
-    ? Object.values(content).map(entry => (Object(entry) as Keywords).schema)
-    : [body]
-  return schemas.flatMap(schema => {
-    const isJson = isJsonSchema(schema)
-    // What z.toJSONSchema returns has a hidden "~standard", but it is the JSON Schema that Ajv goes by.
-    if (!isStandardSchema(schema) || (isJson && !Object.keys(schema).includes('~standard'))) {
-      return isJson ? new SchemaDocument(schema, Object.values(shared)) : []
-    }
-    const input = inputSchemaOf(schema) ?? schema
-    return new SchemaDocument(
-      isJsonSchema(input) ? input : { [OPAQUE]: true },
-      Object.values(shared)
-    )
-  })
+  if (!isPlainObject(content)) return [body]
+  return Object.values(content).map(entry => (Object(entry) as Keywords).schema)
+}
+
+/** Returns the JSON Schema that describes a body, or `undefined` for an unknown kind of schema. */
+function toJsonSchema(schema: unknown): unknown {
+  if (!isStandardSchema(schema)) return isJsonSchema(schema) ? schema : undefined
+
+  // Ajv goes by the keywords of a JSON Schema that Zod has made, so they are what counts.
+  if (isJsonSchema(schema) && hasHiddenStandardKey(schema)) return schema
+
+  const input = inputSchemaOf(schema) ?? schema
+  return isJsonSchema(input) ? input : { [OPAQUE]: true }
 }
 
 function isJsonSchema(schema: unknown): boolean {
-  // Valibot's schemas are plain objects with a `type` as well.
-  return (
-    isPlainObject(schema) &&
-    schema.kind !== 'schema' &&
-    STRUCTURE.some(keyword => keyword in schema)
-  )
+  if (!isPlainObject(schema)) return false
+
+  // Valibot's schemas are plain objects with a `type` as well, but they also have this `kind`.
+  const isValibot = schema.kind === 'schema'
+  return !isValibot && STRUCTURAL_KEYWORDS.some(keyword => keyword in schema)
 }

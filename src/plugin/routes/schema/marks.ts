@@ -1,81 +1,111 @@
+// This file finds the scope of a route with `scope: 'schema'`, from its `Signed(...)` marks.
 import { formatPath } from '../../../core/scope/paths.js'
-import { childrenOf, entriesOf, keywordsOf, type Node, type SchemaDocument } from './document.js'
-import { dependentsOf } from './probe.js'
+import type { SchemaDocument } from './document.js'
+import {
+  dependentSchemasOf,
+  keywordsOf,
+  namedSubschemasOf,
+  subschemasOf,
+  type SchemaNode
+} from './node.js'
 import { isMarked } from './signed.js'
 
-/** The paths that cover every `Signed(...)` mark. Where a mark has no path of its own, its container is covered whole. */
+type KeyPath = string[]
+
+/** A scope path cannot spell a key that is empty, or that holds "." or "[". */
+const SPELLABLE_KEY = /^[^.[]+$/
+
+/**
+ * Returns the scope paths that cover every mark. Where a marked value has no path of its own, such
+ * as an item of an array, the value that contains it is covered whole.
+ */
 export function markedPaths(documents: SchemaDocument[]): string[] {
-  const found = documents.flatMap(document => collect(document, document.root, [], []))
-  if (found.some(path => path.length === 0)) {
+  const paths = documents.flatMap(document => collectPaths(document, document.root, [], []))
+  if (paths.some(path => path.length === 0)) {
     throw new TypeError(
-      "scope: 'schema' has a mark that only the whole body can cover; leave scope out to sign all of it."
+      "scope: 'schema' has a mark that only the whole body can cover; " +
+        'leave scope out to sign all of it.'
     )
   }
-  const isWithin = (inner: string[], outer: string[]): boolean =>
-    outer.length < inner.length && outer.every((key, i) => key === inner[i])
-  return found.filter(path => !found.some(other => isWithin(path, other))).map(formatPath)
+
+  const outermostPaths = paths.filter(path => !paths.some(other => isInside(path, other)))
+  return outermostPaths.map(formatPath)
 }
 
-function collect(
+function isInside(inner: KeyPath, outer: KeyPath): boolean {
+  return outer.length < inner.length && outer.every((key, index) => key === inner[index])
+}
+
+/**
+ * Returns the paths that cover the marks in `node`, which describes the value at `path`.
+ *
+ * @param ancestors The schemas that were passed on the way to `node`.
+ */
+function collectPaths(
   document: SchemaDocument,
-  node: Node,
-  path: string[],
-  enclosing: unknown[]
-): string[][] {
-  const hasMark = (each: Node): boolean => holdsMark(document, each, new Set())
+  node: SchemaNode,
+  path: KeyPath,
+  ancestors: unknown[]
+): KeyPath[] {
+  const hasMark = (candidate: SchemaNode): boolean => containsMark(document, candidate, new Set())
   if (!hasMark(node)) return []
-  // A type that recurs has marks at every depth.
-  if (
-    isMarked(keywordsOf(node)) ||
-    enclosing.includes(node.schema) ||
-    unnamedChildren(node).some(hasMark)
-  )
-    return [path]
 
-  const within = [...enclosing, node.schema]
-  return [
-    ...alternatives(document, node).flatMap(other => collect(document, other, path, within)),
-    ...entriesOf(node, 'properties').flatMap(([key, child]) =>
-      /^[^.[]+$/.test(key)
-        ? collect(document, child, [...path, key], within)
-        : hasMark(child)
-          ? [path]
-          : []
-    )
-  ]
+  // A recursive type has marks at every depth, so no list of paths below it could cover them.
+  const isRecursive = ancestors.includes(node.schema)
+  const isCoveredWhole =
+    isMarked(keywordsOf(node)) || isRecursive || unnamedChildrenOf(node).some(hasMark)
+  if (isCoveredWhole) return [path]
+
+  const nextAncestors = [...ancestors, node.schema]
+  const paths = sameValueSchemasOf(document, node).flatMap(other =>
+    collectPaths(document, other, path, nextAncestors)
+  )
+  for (const { name, child } of namedSubschemasOf(node, 'properties')) {
+    if (SPELLABLE_KEY.test(name)) {
+      paths.push(...collectPaths(document, child, [...path, name], nextAncestors))
+    } else if (hasMark(child)) {
+      paths.push(path)
+    }
+  }
+  return paths
 }
 
-function holdsMark(document: SchemaDocument, node: Node, seen: Set<unknown>): boolean {
+/** Whether a node has a mark, on itself or at any depth. */
+function containsMark(document: SchemaDocument, node: SchemaNode, seen: Set<unknown>): boolean {
   if (seen.has(node.schema)) return false
   seen.add(node.schema)
-  const named = entriesOf(node, 'properties').map(([, child]) => child)
-  return (
-    isMarked(keywordsOf(node)) ||
-    [...alternatives(document, node), ...named, ...unnamedChildren(node)].some(child =>
-      holdsMark(document, child, seen)
-    )
-  )
-}
+  if (isMarked(keywordsOf(node))) return true
 
-/** Other schemas for the same value. */
-function alternatives(document: SchemaDocument, node: Node): Node[] {
-  const others = [
-    ...childrenOf(node, 'allOf', 'anyOf', 'oneOf', 'if', 'then', 'else'),
-    ...dependentsOf(node)
+  const subschemas = [
+    ...sameValueSchemasOf(document, node),
+    ...namedSubschemasOf(node, 'properties').map(({ child }) => child),
+    ...unnamedChildrenOf(node)
   ]
-  if (!('$ref' in keywordsOf(node))) return others
-  const target = document.target(node)
-  if (target === undefined)
-    throw new TypeError(
-      "scope: 'schema' cannot follow a $ref that may hide a mark; add its schema with addSchema, or list the fields."
-    )
-  return [...others, target]
+  return subschemas.some(subschema => containsMark(document, subschema, seen))
 }
 
-/** Schemas of array items and record values. */
-function unnamedChildren(node: Node): Node[] {
+/** The other schemas that may apply to the same value as `node`. */
+function sameValueSchemasOf(document: SchemaDocument, node: SchemaNode): SchemaNode[] {
+  const schemas = [
+    ...subschemasOf(node, 'allOf', 'anyOf', 'oneOf', 'if', 'then', 'else'),
+    ...dependentSchemasOf(node)
+  ]
+  if (!('$ref' in keywordsOf(node))) return schemas
+
+  const target = document.resolveRef(node)
+  if (target === undefined) {
+    throw new TypeError(
+      "scope: 'schema' cannot follow a $ref that may hide a mark; " +
+        'add its schema with addSchema, or list the fields.'
+    )
+  }
+  return [...schemas, target]
+}
+
+/** The schemas of an array's items and of a record's values, which have no names. */
+function unnamedChildrenOf(node: SchemaNode): SchemaNode[] {
   return [
-    ...childrenOf(
+    ...subschemasOf(
       node,
       'items',
       'prefixItems',
@@ -85,6 +115,6 @@ function unnamedChildren(node: Node): Node[] {
       'additionalProperties',
       'unevaluatedProperties'
     ),
-    ...entriesOf(node, 'patternProperties').map(([, child]) => child)
+    ...namedSubschemasOf(node, 'patternProperties').map(({ child }) => child)
   ]
 }

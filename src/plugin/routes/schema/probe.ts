@@ -1,172 +1,128 @@
+// This file follows a scope path through a route's body schemas, to learn at start-up whether the
+// field can exist and whether it must.
 import type { Step } from '../../../core/scope/paths.js'
+import type { SchemaDocument } from './document.js'
+import { enumeratedKeysOf, itemSchemasOf, propertySchemasOf } from './members.js'
 import {
-  childOf,
-  childrenOf,
-  entriesOf,
+  dependentSchemasOf,
   keywordsOf,
-  type Node,
-  type SchemaDocument
-} from './document.js'
-import { OPAQUE } from './standard.js'
+  namedSubschemasOf,
+  OPAQUE,
+  subschemasOf,
+  type SchemaNode
+} from './node.js'
+import {
+  blockedAfter,
+  combineAllOf,
+  combineAnyOf,
+  openAfter,
+  type ProbeResult
+} from './probe-result.js'
 
-/** What a schema says about one scope path. */
-export interface Finding {
-  /** How many of the path's steps the schema declares. */
-  declared: number
-  /** Whether the step after those cannot exist. */
-  blocked: boolean
-  /** The property names on offer where the path is blocked. */
-  names: string[]
-  /** The positions of the steps that must be present once their parent is. */
-  required: number[]
+/** The path that is being followed, and the document in which it is. */
+interface PathQuery {
+  document: SchemaDocument
+  steps: Step[]
 }
 
-export function probe(documents: SchemaDocument[], steps: Step[]): Finding {
-  return anyOf(documents.map(document => probeNode(document, document.root, steps, 0, [])))
+/** Says what a route's body schemas, one for each content type, say about one scope path. */
+export function probe(documents: SchemaDocument[], steps: Step[]): ProbeResult {
+  const results = documents.map(document => probeNode({ document, steps }, document.root, 0, []))
+  return combineAnyOf(results)
 }
 
+/**
+ * Follows the path from the step at `position`. `node` describes the value that holds that step.
+ *
+ * @param visited The schemas that were passed for this same value, which end a circle of `$ref`s.
+ */
 function probeNode(
-  document: SchemaDocument,
-  node: Node,
-  steps: Step[],
-  at: number,
-  enclosing: unknown[]
-): Finding {
-  if (node.schema === false) return finding(at - 1, true)
-  if (at === steps.length || enclosing.includes(node.schema)) return finding(at, false)
+  query: PathQuery,
+  node: SchemaNode,
+  position: number,
+  visited: unknown[]
+): ProbeResult {
+  const { document, steps } = query
+  if (node.schema === false) return blockedAfter(position - 1)
+  if (position === steps.length || visited.includes(node.schema)) return openAfter(position)
 
-  const sameValue = (other: Node): Finding =>
-    probeNode(document, other, steps, at, [...enclosing, node.schema])
-  const target = '$ref' in keywordsOf(node) ? document.target(node) : undefined
+  const probeSameValue = (other: SchemaNode): ProbeResult =>
+    probeNode(query, other, position, [...visited, node.schema])
+
+  const intersected = subschemasOf(node, 'allOf')
+  const refTarget = '$ref' in keywordsOf(node) ? document.resolveRef(node) : undefined
+  if (refTarget !== undefined) intersected.push(refTarget)
+
   const unions = ['anyOf', 'oneOf']
-    .map(keyword => childrenOf(node, keyword))
+    .map(keyword => subschemasOf(node, keyword))
     .filter(branches => branches.length > 0)
-  const conditional = [...childrenOf(node, 'then', 'else'), ...dependentsOf(node)]
 
-  const found = allOf([
-    probeOwn(document, node, steps, at),
-    ...[...childrenOf(node, 'allOf'), ...(target ? [target] : [])].map(sameValue),
-    ...unions.map(branches => anyOf(branches.map(sameValue))),
-    ...conditional.map(branch => anyOf([sameValue(branch), finding(at, false)]))
+  // A conditional schema may not apply, so it counts as a union with a schema that says nothing.
+  const conditionals = [...subschemasOf(node, 'then', 'else'), ...dependentSchemasOf(node)]
+
+  const result = combineAllOf([
+    probeOwnKeywords(query, node, position),
+    ...intersected.map(probeSameValue),
+    ...unions.map(branches => combineAnyOf(branches.map(probeSameValue))),
+    ...conditionals.map(branch => combineAnyOf([probeSameValue(branch), openAfter(position)]))
   ])
-  // A typo cannot be told from a field here, so the path is required: a typo then refuses requests, and leaves nothing unsigned.
-  const isUnknown = OPAQUE in keywordsOf(node) && found.declared < steps.length
-  return isUnknown
-    ? { ...finding(steps.length, false), required: [...steps.keys()].slice(at) }
-    : found
-}
 
-export function dependentsOf(node: Node): Node[] {
-  return [...entriesOf(node, 'dependentSchemas'), ...entriesOf(node, 'dependencies')].map(
-    ([, child]) => child
-  )
-}
-
-function probeOwn(document: SchemaDocument, node: Node, steps: Step[], at: number): Finding {
-  const step = steps[at]
-  const { type, nullable, required, minItems } = keywordsOf(node)
-  const types = [type ?? []].flat()
-  if (types.length > 0 && !types.includes(typeof step === 'number' ? 'array' : 'object'))
-    return finding(at, true)
-
-  const isListed =
-    typeof step === 'number'
-      ? step < Number(minItems)
-      : Array.isArray(required) && required.includes(step)
-  const allowed = allowedNames(node)
-  if (typeof step === 'string' && allowed?.includes(step) === false)
-    return finding(at, true, allowed)
-  const { children, closed } =
-    typeof step === 'number' ? itemsAt(node, step) : propertiesAt(node, step)
-  const result =
-    children.length > 0
-      ? allOf(children.map(child => probeNode(document, child, steps, at + 1, [])))
-      : isListed
-        ? finding(at + 1, false)
-        : finding(
-            at,
-            closed,
-            entriesOf(node, 'properties').map(([name]) => name)
-          )
-
-  // A null parent has no fields, and Ajv fills in an absent field that has a default.
-  const mayLack =
-    nullable === true ||
-    types.includes('null') ||
-    children.some(child => 'default' in keywordsOf(child))
-  if (isListed && !mayLack) result.required.push(at)
+  // Under an opaque schema, a typo cannot be told from a field that the schema does not name. So
+  // the rest of the path is required: a typo then refuses requests, and leaves nothing unsigned.
+  if (OPAQUE in keywordsOf(node) && result.declared < steps.length) {
+    const remainingPositions = [...steps.keys()].slice(position)
+    return { ...openAfter(steps.length), required: remainingPositions }
+  }
   return result
 }
 
-/** An object that lists its properties counts as closed, unless it says otherwise: that is what catches a typo. */
-function propertiesAt(node: Node, key: string): { children: Node[]; closed: boolean } {
-  const named = entriesOf(node, 'properties')
-  const patterned = entriesOf(node, 'patternProperties')
-  const matches = [
-    ...named.filter(([name]) => name === key),
-    ...patterned.filter(([pattern]) => matchesPattern(pattern, key))
-  ]
-  const others = childrenOf(node, 'additionalProperties', 'unevaluatedProperties')
-  return {
-    children:
-      matches.length > 0
-        ? matches.map(([, child]) => child)
-        : others.filter(({ schema }) => schema !== false),
-    closed: named.length + patterned.length + others.length > 0
+/** Follows the path through a node's own keywords, without the schemas that it is combined with. */
+function probeOwnKeywords(query: PathQuery, node: SchemaNode, position: number): ProbeResult {
+  const step = query.steps[position]
+  const isIndex = typeof step === 'number'
+
+  const types = typesOf(node)
+  const neededType = isIndex ? 'array' : 'object'
+  if (types.length > 0 && !types.includes(neededType)) return blockedAfter(position)
+
+  const allowedKeys = enumeratedKeysOf(node)
+  const isForbiddenKey = !isIndex && allowedKeys !== undefined && !allowedKeys.includes(step)
+  if (isForbiddenKey) return blockedAfter(position, allowedKeys)
+
+  const { schemas, isClosed } = isIndex ? itemSchemasOf(node, step) : propertySchemasOf(node, step)
+  const isListed = isListedAsRequired(node, step)
+  if (schemas.length === 0 && !isListed) {
+    const names = namedSubschemasOf(node, 'properties').map(({ name }) => name)
+    return isClosed ? blockedAfter(position, names) : openAfter(position, names)
   }
+
+  // A step that is listed as required is declared by that alone, even if it has no schema.
+  const result =
+    schemas.length === 0
+      ? openAfter(position + 1)
+      : combineAllOf(schemas.map(child => probeNode(query, child, position + 1, [])))
+
+  if (isListed && !mayBeLeftOut(node, schemas)) result.required.push(position)
+  return result
 }
 
-/** The keys of a record over an enum. */
-function allowedNames(node: Node): string[] | undefined {
-  const { enum: names } = keywordsOf(childOf(node, keywordsOf(node).propertyNames))
-  return Array.isArray(names) ? names.map(String) : undefined
+/** The types that a node allows. The list is empty if it allows any. */
+function typesOf(node: SchemaNode): unknown[] {
+  return [keywordsOf(node).type ?? []].flat()
 }
 
-function matchesPattern(pattern: string, key: string): boolean {
-  try {
-    return new RegExp(pattern, 'u').test(key)
-  } catch {
-    // Another library's pattern was written as a literal, perhaps without the flag.
-    return new RegExp(pattern).test(key)
-  }
+function isListedAsRequired(node: SchemaNode, step: Step): boolean {
+  const { required, minItems } = keywordsOf(node)
+  if (typeof step === 'number') return step < Number(minItems)
+  return Array.isArray(required) && required.includes(step)
 }
 
-function itemsAt(node: Node, index: number): { children: Node[]; closed: boolean } {
-  const { items, prefixItems, additionalItems, maxItems } = keywordsOf(node)
-  if (index >= Number(maxItems)) return { children: [], closed: true }
-  const [tuple, rest] = Array.isArray(items)
-    ? [items as unknown[], additionalItems]
-    : [[prefixItems ?? []].flat(), items]
-  const schema = tuple[index] ?? rest
-  return { children: schema === undefined ? [] : [childOf(node, schema)], closed: false }
-}
-
-function finding(declared: number, blocked: boolean, names: string[] = []): Finding {
-  return { declared, blocked, names, required: [] }
-}
-
-function furthest(findings: Finding[]): Finding {
-  const declared = Math.max(...findings.map(each => each.declared))
-  const leaders = findings.filter(each => each.declared === declared)
-  return finding(
-    declared,
-    leaders.some(each => each.blocked),
-    leaders.flatMap(each => each.names)
-  )
-}
-
-/** One member of an intersection is enough to declare a step, or to require it. */
-function allOf(members: Finding[]): Finding {
-  return { ...furthest(members), required: members.flatMap(member => member.required) }
-}
-
-/** One branch of a union is enough to allow a path, but all must require it. */
-function anyOf(branches: Finding[]): Finding {
-  const open = branches.filter(branch => !branch.blocked)
-  return {
-    ...furthest(open.length > 0 ? open : branches),
-    required: branches[0].required.filter(at =>
-      branches.every(branch => branch.required.includes(at))
-    )
-  }
+/**
+ * Whether a valid body may lack a member that is listed as required. A parent that is null has no
+ * members, and Ajv fills in an absent member that has a default.
+ */
+function mayBeLeftOut(parent: SchemaNode, memberSchemas: SchemaNode[]): boolean {
+  const isNullable = keywordsOf(parent).nullable === true || typesOf(parent).includes('null')
+  const hasDefault = memberSchemas.some(schema => 'default' in keywordsOf(schema))
+  return isNullable || hasDefault
 }

@@ -1,60 +1,36 @@
-// Schemas of other libraries, read through the Standard JSON Schema interface.
+// The schemas of other libraries are read through the Standard JSON Schema interface.
 import { isPlainObject } from '../../../core/json/plain.js'
+import { ZOD_OPTIONS } from './internals/zod-options.js'
+import type { Keywords } from './node.js'
 
-/** Our keyword for a value that the app's own code judges or rewrites, so that its schema may not tell all. */
-export const OPAQUE = 'x-ash-opaque'
-
-interface Standard {
-  vendor: string
-  jsonSchema?: { input: (options: { target: string; libraryOptions?: object }) => unknown }
-}
-
-interface ZodType {
-  _zod: { def: { type: string; in?: ZodType } }
-}
-
-// A library may know only one of the two.
-const TARGETS = ['draft-2020-12', 'draft-07']
-
-/** Without these, one date would make a whole schema unreadable, and `preprocess` would pass its result off as the input. */
-const ZOD_OPTIONS = {
-  unrepresentable: 'any',
-  override({
-    zodSchema: {
-      _zod: { def }
-    },
-    jsonSchema
-  }: {
-    zodSchema: ZodType
-    jsonSchema: Record<string, unknown>
-  }): void {
-    const isOpaque =
-      def.in === undefined
-        ? ['custom', 'transform'].includes(def.type)
-        : ['transform', 'any', 'unknown'].includes(def.in._zod.def.type)
-    if (isOpaque) jsonSchema[OPAQUE] = true
+interface StandardSchema {
+  '~standard': {
+    vendor: string
+    jsonSchema?: { input: (options: { target: string; libraryOptions?: object }) => unknown }
   }
 }
 
-/** ArkType's schemas are functions. */
-export function isStandardSchema(schema: unknown): schema is { '~standard': Standard } {
+// A library may know only one of these drafts, so each is tried in turn.
+const TARGET_DRAFTS = ['draft-2020-12', 'draft-07']
+
+/** A Standard Schema need not be an object: ArkType's schemas are functions. */
+export function isStandardSchema(schema: unknown): schema is StandardSchema {
   return '~standard' in Object(schema)
 }
 
-/** The JSON Schema of what a client sends, which is what it signs; `undefined` if the library gives none. */
-export function inputSchemaOf(schema: {
-  '~standard': Standard
-}): Record<string, unknown> | undefined {
-  for (const target of TARGETS) {
+/**
+ * Returns the JSON Schema of a schema's input, because a client signs what it sends. Returns
+ * `undefined` if the library gives none.
+ */
+export function inputSchemaOf(schema: StandardSchema): Keywords | undefined {
+  for (const target of TARGET_DRAFTS) {
     try {
       const { vendor, jsonSchema } = schema['~standard']
-      const converted = jsonSchema?.input({
-        target,
-        ...(vendor === 'zod' && { libraryOptions: ZOD_OPTIONS })
-      })
+      const options = vendor === 'zod' ? { target, libraryOptions: ZOD_OPTIONS } : { target }
+      const converted = jsonSchema?.input(options)
       if (isPlainObject(converted)) return converted
     } catch {
-      // The schema still validates. Unread, it leaves every scoped field required.
+      // A schema that cannot be converted still validates. Every scoped field is then required.
     }
   }
   return undefined

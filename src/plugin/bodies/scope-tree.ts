@@ -1,4 +1,5 @@
-// A scope's paths as one tree, so that a walk over a body costs the same for any number of paths.
+// A scope's paths are merged into one tree, so that a walk over a body costs the same for any
+// number of paths.
 import type { ScopePath, Step } from '../../core/scope/paths.js'
 import { foldCase } from './text.js'
 
@@ -6,25 +7,25 @@ import { foldCase } from './text.js'
 export interface ScopeNode {
   /** Whether the value here is signed, with all that it holds. */
   isSigned: boolean
-  /** By key, or by array index as text. */
+  /** The nodes below this one, by key or by array index as text. */
   children: Map<string, ScopeNode>
   /** The keys of `children`, with their case folded. */
   foldedKeys: Set<string>
 }
 
-const trees = new WeakMap<readonly ScopePath[], ScopeNode>()
+const treesByPaths = new WeakMap<readonly ScopePath[], ScopeNode>()
 
-/** The root of a route's tree, which is built once. With no paths, the whole body is signed. */
+/** Returns the root of a route's tree, which is built once. No paths mean that all is signed. */
 export function scopeTreeOf(paths: readonly ScopePath[]): ScopeNode {
-  let root = trees.get(paths)
+  let root = treesByPaths.get(paths)
   if (root === undefined) {
     root = buildTree(paths)
-    trees.set(paths, root)
+    treesByPaths.set(paths, root)
   }
   return root
 }
 
-/** The node of a key or an index, or `undefined` if nothing in that value is signed. */
+/** Returns the node of a key or an index, or `undefined` if nothing in that value is signed. */
 export function nodeAt(parent: ScopeNode | undefined, step: Step): ScopeNode | undefined {
   if (parent === undefined || parent.isSigned) return parent
   return parent.children.get(String(step))
@@ -33,6 +34,7 @@ export function nodeAt(parent: ScopeNode | undefined, step: Step): ScopeNode | u
 function buildTree(paths: readonly ScopePath[]): ScopeNode {
   const root = emptyNode()
   root.isSigned = paths.length === 0
+
   for (const { steps } of paths) {
     let node = root
     for (const key of steps.map(String)) {

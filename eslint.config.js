@@ -4,6 +4,37 @@ import ts from 'typescript-eslint'
 import { layout } from './test/support/layout-rule.js'
 
 const shared = ['lib', 'core', 'store', 'guard']
+
+// Each folder of the plugin may import the files at the plugin's top, and the folders named here.
+const PLUGIN_FOLDERS = {
+  routes: [],
+  contexts: [],
+  outcomes: [],
+  errors: ['routes'],
+  subjects: ['routes', 'errors'],
+  bodies: ['routes', 'errors'],
+  proofs: ['routes', 'contexts', 'bodies'],
+  flows: ['routes', 'outcomes', 'errors'],
+  idempotency: ['routes', 'contexts', 'outcomes', 'errors'],
+  issuing: ['routes', 'contexts', 'errors', 'subjects'],
+  pipeline: [
+    'routes',
+    'contexts',
+    'outcomes',
+    'errors',
+    'subjects',
+    'bodies',
+    'proofs',
+    'flows',
+    'idempotency'
+  ]
+}
+const inPlugin = (...folders) => ['plugin', ...folders.map(folder => `plugin/${folder}`)]
+const pluginRules = Object.entries(PLUGIN_FOLDERS).map(([folder, others]) => [
+  `plugin/${folder}`,
+  [...shared, ...inPlugin(...others)]
+])
+
 const MAY_IMPORT = {
   lib: [],
   core: ['lib'],
@@ -11,6 +42,8 @@ const MAY_IMPORT = {
   store: ['lib', 'core'],
   guard: shared,
   plugin: shared,
+  ...Object.fromEntries(pluginRules),
+  'plugin/index.ts': [...shared, ...inPlugin(...Object.keys(PLUGIN_FOLDERS))],
   envelope: shared,
   hashback: shared,
   'hashback/server': [...shared, 'hashback'],
@@ -18,9 +51,9 @@ const MAY_IMPORT = {
   'hashback/index.ts': ['hashback', 'hashback/server', 'hashback/caller'],
   browser: ['client'],
   cli: ['lib', 'core', 'client'],
-  openapi: [...shared, 'plugin'],
-  testing: [...shared, 'client', 'plugin'],
-  'index.ts': [...shared, 'plugin']
+  openapi: [...shared, ...inPlugin('routes', 'errors', 'issuing')],
+  testing: [...shared, 'client', ...inPlugin('index.ts', 'contexts', 'bodies')],
+  'index.ts': [...shared, ...inPlugin('index.ts', 'routes', 'errors')]
 }
 
 const banImports = (files, group, message) => ({
@@ -41,6 +74,12 @@ export default ts.config(
     plugins: { local: { rules: { layout } } },
     rules: {
       'local/layout': ['error', MAY_IMPORT],
+      'no-nested-ternary': 'error',
+      'no-return-assign': ['error', 'always'],
+      '@typescript-eslint/no-non-null-assertion': 'error',
+      curly: ['error', 'multi-line'],
+      // Prettier leaves comments and strings as long as they are.
+      'max-len': ['error', { code: 100, ignoreRegExpLiterals: true, ignoreUrls: true }],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       // An async plugin function is how Fastify turns a thrown error into a failed start.
       '@typescript-eslint/require-await': 'off'

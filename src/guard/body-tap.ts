@@ -14,12 +14,12 @@ export class BodyTap {
   size = 0
   readonly stream: Readable
   /** Whether something had read from the stream before the tap was there. */
-  readonly late: boolean
+  readonly missedStart: boolean
   private readonly chunks = new Chunks()
 
   constructor(stream: Readable) {
     this.stream = stream
-    this.late = stream.readableDidRead
+    this.missedStart = stream.readableDidRead
     addPassiveListener(stream, this.onData)
   }
 

@@ -6,7 +6,7 @@ import { describeRequest, publishBypassed, type Protocol } from './events.js'
 const rejectedRequests = new WeakSet<FastifyRequest>()
 
 /** Marks a request as rejected, so that it is no bypass, whatever status the app answers with. */
-export function excuse(request: FastifyRequest): void {
+export function markRejected(request: FastifyRequest): void {
   rejectedRequests.add(request)
 }
 
@@ -15,8 +15,8 @@ export function excuse(request: FastifyRequest): void {
  * has turned them away. Call it from an `onSend` hook: a redirect by middleware passes no such
  * hook, and so still counts as a bypass.
  */
-export function excuseRedirect(request: FastifyRequest, reply: FastifyReply): void {
-  if (isRedirect(reply.statusCode)) excuse(request)
+export function markRedirectRejected(request: FastifyRequest, reply: FastifyReply): void {
+  if (isRedirect(reply.statusCode)) markRejected(request)
 }
 
 export function isRedirect(status: number): boolean {
@@ -37,7 +37,7 @@ export function asksForPreflight({ method, headers }: FastifyRequest): boolean {
  * Returns the function to call when a request that `protocol` was to protect has ended unchecked.
  * That function publishes every bypass, and logs the first one of each route.
  */
-export function bypassAlarm(
+export function makeBypassReporter(
   protocol: Protocol
 ): (request: FastifyRequest, reply: FastifyReply) => void {
   const loggedRoutes = new Set<string>()
@@ -72,15 +72,15 @@ export function watchBypasses(
   protocol: Protocol,
   isChecked: (request: FastifyRequest) => boolean
 ): void {
-  const reportBypass = bypassAlarm(protocol)
+  const reportBypass = makeBypassReporter(protocol)
 
   fastify.addHook('onError', (request, _reply, _error, done) => {
-    excuse(request)
+    markRejected(request)
     done()
   })
 
   fastify.addHook('onSend', (request, reply, _payload, done) => {
-    excuseRedirect(request, reply)
+    markRedirectRejected(request, reply)
     done()
   })
 

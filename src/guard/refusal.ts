@@ -1,10 +1,8 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ProtocolError } from '../core/errors.js'
 import { StoreError, toStoreError } from '../store/errors.js'
-import { excuse } from './bypass.js'
+import { markRejected } from './bypass.js'
 import { publishFailed, type Protocol } from './events.js'
-
-export { watchSend } from './internals/watch-send.js'
 
 /**
  * A mistake in how a plugin or a route is set up. Its message is safe to show, because it holds
@@ -32,7 +30,7 @@ export function beginRefusal(
   const level = error.httpStatus >= 500 ? 'error' : 'warn'
   request.log[level]({ code: error.code, cause: describeCause(cause) }, error.message)
   publishFailed('refused', protocol, request, error)
-  excuse(request)
+  markRejected(request)
 
   reply.code(error.httpStatus).header('cache-control', 'no-store')
   if (cause instanceof StoreError && cause.retryAfterSeconds !== undefined) {

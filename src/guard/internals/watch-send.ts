@@ -3,15 +3,25 @@
 // has begun: `reply.sent` stays false while asynchronous `onSend` hooks run.
 import type { FastifyReply } from 'fastify'
 
-/** Calls `listener` with whatever is passed to this reply's `send`, before Fastify acts on it. */
-export function watchSend(reply: FastifyReply, listener: (payload: unknown) => void): void {
+type Send = (payload?: unknown) => FastifyReply
+
+/** Calls `wrapper` in place of this reply's `send`, which it gets as its first argument. */
+export function wrapSend(
+  reply: FastifyReply,
+  wrapper: (send: Send, payload: unknown) => FastifyReply
+): void {
   const send = reply.send.bind(reply)
 
   // The wrapper is named before it is assigned. V8 puts a function literal that is assigned
   // straight to a property in the old heap, and the whole request would go there with it.
-  const watchedSend = (payload?: unknown): FastifyReply => {
+  const wrapped: Send = payload => wrapper(send, payload)
+  reply.send = wrapped
+}
+
+/** Calls `listener` with whatever is passed to this reply's `send`, before Fastify acts on it. */
+export function watchSend(reply: FastifyReply, listener: (payload: unknown) => void): void {
+  wrapSend(reply, (send, payload) => {
     listener(payload)
     return send(payload)
-  }
-  reply.send = watchedSend
+  })
 }

@@ -62,7 +62,7 @@ function isUnparsed(body: string, request: FastifyRequest, tap: BodyTap): boolea
 
 /** The body's bytes, or `undefined` if the tap missed some or they cannot be decompressed. */
 function decompressedBytes(request: FastifyRequest, tap: BodyTap): Buffer | undefined {
-  if (tap.late) return undefined
+  if (tap.missedStart) return undefined
   if (!isCompressed(request)) return tap.bytes
   return decompress(tap.bytes, request.headers['content-encoding'], MAX_PAYLOAD_SIZE)
 }

@@ -35,14 +35,14 @@ const NOT_ASCII_IN_A_FORM = /\P{ASCII}|%[89a-fA-F]/u
 /** Says what has arrived, once the app's parser is done. */
 export function receive(body: RequestBody, tap: BodyTap, policy: Policy): MaybePromise<Received> {
   if (!tap.stream.readableEnded) return receiveUnread(body, tap, policy)
-  if (tap.size === 0 && !tap.late) return NONE
+  if (tap.size === 0 && !tap.missedStart) return NONE
   if (tap.size > MAX_PAYLOAD_SIZE) throw tooLarge()
 
   const { request } = body
   const kind = kindOf(request, policy)
   if (kind === 'json') return receiveJson(request, tap)
   // An upload gets here only if it gave no sign of a body, so it was not held.
-  if (tap.late || kind === 'upload') throw uncheckable()
+  if (tap.missedStart || kind === 'upload') throw uncheckable()
 
   const { bytes } = tap
   if (kind === 'bytes') {
@@ -97,7 +97,7 @@ export function parseFailure(
 function receiveUnread(body: RequestBody, tap: BodyTap, policy: Policy): MaybePromise<Received> {
   const { request } = body
   tap.stop()
-  if (tap.size > 0 || tap.late) throw uncheckable()
+  if (tap.size > 0 || tap.missedStart) throw uncheckable()
   if (mayBeParsed(request)) return receiveStream(body, policy)
   if (Number(request.headers['content-length']) > 0) throw uncheckable()
   return mayStream(request) ? receiveNothing(body) : NONE

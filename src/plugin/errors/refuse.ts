@@ -1,6 +1,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Advice } from '../../core/wire.js'
-import { beginRefusal, sendRefusal, watchSend } from '../../guard/refusal.js'
+import { watchSend } from '../../guard/internals/watch-send.js'
+import { beginRefusal, sendRefusal } from '../../guard/refusal.js'
 import { andThen, attempt } from '../../lib/maybe-promise.js'
 import type { Settings } from '../settings.js'
 import { advise } from './advice.js'

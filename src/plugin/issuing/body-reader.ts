@@ -40,7 +40,7 @@ class ContextBodyReader {
     const { request } = this
     if (formatOf(request.headers['content-type'] ?? '') !== 'json') return
     this.tap = new BodyTap(payload)
-    if (this.tap.late || hasJsonParser(request.server)) return
+    if (this.tap.missedStart || hasJsonParser(request.server)) return
 
     return parse(request, this.tap).then(body => {
       request.body = body
@@ -76,7 +76,7 @@ async function parse({ body, routeOptions }: FastifyRequest, tap: BodyTap): Prom
     const chunks = tap.stream.iterator({ destroyOnReturn: false }) as AsyncGenerator<unknown, void>
     while (tap.size <= routeOptions.bodyLimit) {
       const { done } = await chunks.next()
-      if (done) return JSON.parse(String(tap.late ? body : tap.bytes))
+      if (done) return JSON.parse(String(tap.missedStart ? body : tap.bytes))
     }
     await chunks.return()
   } catch {

@@ -80,7 +80,7 @@ export function addContextRoute(
 function addForEachVersion(fastify: FastifyInstance, describe: () => RouteOptions): void {
   const versions = new Set<string>()
   fastify.addHook('onRoute', ({ constraints }) => {
-    const version = constraints?.version as string | undefined
+    const version = constraints?.version
     if (version === undefined || versions.has(version) || versions.size === MAX_VERSIONS) return
     versions.add(version)
     const route = describe()

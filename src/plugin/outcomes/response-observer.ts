@@ -1,4 +1,5 @@
 import type { FastifyReply } from 'fastify'
+import { wrapSend } from '../../guard/internals/watch-send.js'
 import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
 import { afterRelease } from './internals/hold-answer.js'
 import { ProxyWatch } from './internals/proxy-watch.js'
@@ -143,9 +144,7 @@ export class ResponseObserver {
 
   private watchSend(): void {
     const { reply } = this
-    const send = reply.send.bind(reply)
-    // Named first, for the reason that the other watchSend gives.
-    const watched = (payload?: unknown): FastifyReply => {
+    wrapSend(reply, (send, payload) => {
       if (!isTimeout(payload)) {
         this.first ??= { payload, succeeded: statusOf(reply, payload) < 400 }
         return send(payload)
@@ -153,8 +152,7 @@ export class ResponseObserver {
       const late = this.followPastTimeout()
       this.first ??= { payload, succeeded: undefined }
       return late === undefined ? send(payload) : late.answerTimeout(() => send(payload))
-    }
-    reply.send = watched
+    })
   }
 
   /** Gives `undefined` if there is no handler to follow, or it is followed already. */

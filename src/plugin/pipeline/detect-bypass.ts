@@ -1,7 +1,7 @@
 // Looks back on an answered request, to find set-ups in which the checks come too late or too
 // early.
 import type { FastifyReply } from 'fastify'
-import { bypassAlarm } from '../../guard/bypass.js'
+import { makeBypassReporter } from '../../guard/bypass.js'
 import { LateSubjectDetector } from '../subjects/late-subject.js'
 import type { Services } from './services.js'
 import { STATE, type StatefulRequest } from './state.js'
@@ -10,17 +10,17 @@ import { STATE, type StatefulRequest } from './state.js'
 export function makeBypassDetector(
   services: Services
 ): (request: StatefulRequest, reply: FastifyReply) => void {
-  const alarm = bypassAlarm('ash')
+  const reportBypass = makeBypassReporter('ash')
   const lateSubjects = new LateSubjectDetector(services.settings)
 
   return (request, reply) => {
     const state = request[STATE]
     if (!state) {
       // Our first hook has not run, or has found no protected route.
-      if (wasToProtect(request, services)) alarm(request, reply)
+      if (wasToProtect(request, services)) reportBypass(request, reply)
     } else if (state.verified === null) {
       // The answer came between our first hook and the commit.
-      if (!state.hasFailedCheck) alarm(request, reply)
+      if (!state.hasFailedCheck) reportBypass(request, reply)
     } else if (state.verified.subject === undefined) {
       lateSubjects.checkGuest(request, state.route)
     }

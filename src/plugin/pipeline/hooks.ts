@@ -7,7 +7,7 @@
 //   onSend         settle    Record the step and keep the answer, or give the link and key back.
 //   onResponse               Detect an answer that came before the commit.
 import type { FastifyInstance, FastifyReply } from 'fastify'
-import { excuse, excuseRedirect } from '../../guard/bypass.js'
+import { markRejected, markRedirectRejected } from '../../guard/bypass.js'
 import { addLastHook } from '../../guard/last-hook.js'
 import { refuse } from '../errors/refuse.js'
 import { admit } from './admit.js'
@@ -72,7 +72,7 @@ export function addHooks(fastify: FastifyInstance, services: Services): void {
   hooks.add('onSend', (request: StatefulRequest, reply, payload, next) => {
     const state = request[STATE]
     if (state === false) return next()
-    excuseRedirect(request, reply)
+    markRedirectRejected(request, reply)
     if (state) return settle(state, payload, next)
     if (state === null) settleUnchecked(reply)
     next()
@@ -82,7 +82,7 @@ export function addHooks(fastify: FastifyInstance, services: Services): void {
   const refusesLast = addLastHook(fastify, 'onError', each => routes.protects(each), refuseUnparsed)
 
   hooks.add('onError', (request: StatefulRequest, reply, error, next) => {
-    excuse(request)
+    markRejected(request)
     const state = request[STATE]
     if (state) {
       state.hasErred = true

@@ -1,4 +1,25 @@
 export default {
+  'plugin/bodies/internals/stream-readers.js': [
+    {
+      rule: 'No parser reads a body before its proof is checked.',
+      from: "raw.off('data', reader);",
+      to: ';'
+    }
+  ],
+  'plugin/bodies/request-body.js': [
+    {
+      rule: "A held body keeps to the route's limit.",
+      from: 'Math.min(this.request.routeOptions.bodyLimit, MAX_PAYLOAD_SIZE)',
+      to: 'MAX_PAYLOAD_SIZE'
+    }
+  ],
+  'plugin/bodies/respell.js': [
+    {
+      rule: 'A signed -0 reaches the handler as 0.',
+      from: 'isSigned && Object.is(value, -0)',
+      to: 'false'
+    }
+  ],
   'plugin/bodies/json.js': [
     {
       rule: 'JSON that the handler gets unparsed declares no charset that would change it.',

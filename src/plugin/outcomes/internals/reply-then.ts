@@ -10,7 +10,7 @@ export function wrapThen(
   wrapper: (then: Then, ...args: Parameters<Then>) => void
 ): void {
   const then = reply.then.bind(reply)
-  // The function is named first, for the reason that write-head.ts gives.
+  // The function is named before it is assigned, for the reason that `wrapSend` gives.
   const wrapped: Then = (fulfilled, rejected) => wrapper(then, fulfilled, rejected)
   reply.then = wrapped
 }

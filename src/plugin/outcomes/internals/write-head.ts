@@ -8,8 +8,7 @@ export function watchWriteHead(
   listener: (status: number, headers: unknown) => unknown
 ): void {
   const writeHead = raw.writeHead.bind(raw) as (status: number, ...rest: unknown[]) => unknown
-  // V8 puts a function literal that is assigned straight to a property in the old heap, and the
-  // whole request with it. So the function is named first.
+  // The function is named before it is assigned, for the reason that `wrapSend` gives.
   const watched = (status: number, ...rest: unknown[]): ServerResponse => {
     writeHead(status, ...rest)
     listener(status, rest.at(-1))

@@ -26,12 +26,12 @@ export function tempFolder(t) {
 const environment = env => ({ ...process.env, NODE_OPTIONS: '', ...env })
 
 /** Runs a program to its end. One that loops forever would never get to its handler for SIGTERM. */
-export function run(command, args, { input = '', env, cwd = root } = {}) {
+export function run(command, args, { input = '', env, cwd = root, timeout = 100_000 } = {}) {
   return new Promise(resolve => {
     const child = execFile(
       command,
       args,
-      { cwd, env: environment(env), timeout: 100_000, killSignal: 'SIGKILL' },
+      { cwd, env: environment(env), timeout, killSignal: 'SIGKILL', maxBuffer: Infinity },
       (error, stdout, stderr) => {
         resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr })
       }

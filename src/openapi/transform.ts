@@ -1,7 +1,7 @@
 import type { FastifySchema, RouteOptions } from 'fastify'
 import { CONTEXT_ROUTE } from '../plugin/issuing/route.js'
-import { compilePolicy, isProtected, type Policy } from '../plugin/routes/policy.js'
 import { declaredPolicies } from '../plugin/routes/index.js'
+import { compilePolicy, isProtected, type Policy } from '../plugin/routes/policy.js'
 import { CONTEXT_ROUTE_SCHEMA } from './context-route.js'
 import { withHeaders } from './headers.js'
 import { ContextLinks } from './internals/context-links.js'

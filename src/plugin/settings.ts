@@ -1,9 +1,9 @@
 import type { FastifyInstance } from 'fastify'
 import { DEFAULT_CLOCK_SKEW_SECONDS, DEFAULT_MAX_AGE_SECONDS } from '../core/constants.js'
 import type { PathRules } from '../core/extensions/route-table.js'
-import { aBoolean, aFunction, integer, isObject, type Rule } from '../lib/options.js'
 import { checkPluginOptions } from '../guard/plugin-options.js'
 import { openStore, storeRule } from '../guard/store-option.js'
+import { aBoolean, aFunction, integer, isObject, type Rule } from '../lib/options.js'
 import type { Store } from '../store/contract.js'
 import type { AshOptions } from './types.js'
 

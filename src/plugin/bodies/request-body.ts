@@ -3,11 +3,11 @@ import { MAX_PAYLOAD_SIZE } from '../../core/constants.js'
 import { hasAnswered } from '../../guard/bypass.js'
 import { extensionError } from '../errors/codes.js'
 import { uncheckable } from './errors.js'
+import { outliveConnection } from './internals/outlive-connection.js'
 import { setRawHeader } from './internals/raw-headers.js'
 import { closeAfterAnswer } from './internals/socket-linger.js'
 import { readAndPutBack } from './internals/stream-put-back.js'
 import { setReadersAside } from './internals/stream-readers.js'
-import { outliveConnection } from './internals/outlive-connection.js'
 import { restoreSpelling } from './restore.js'
 
 /** A body that has been read into memory, and that `request.raw` still has for its next reader. */

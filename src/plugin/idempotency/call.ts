@@ -6,8 +6,8 @@ import { randomHex } from '../../core/random.js'
 import { toStoreError } from '../../store/errors.js'
 import type { HandlerEnd } from '../outcomes/outcome.js'
 import type { Settings } from '../settings.js'
-import { KeyClaim } from './key-claim.js'
 import type { CallRequest } from './key.js'
+import { KeyClaim } from './key-claim.js'
 import { callKey, type CallRecord, type KeptAnswer } from './record.js'
 
 /** One try's part in its call. */

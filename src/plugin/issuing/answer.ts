@@ -4,11 +4,11 @@ import { invalid } from '../../core/errors.js'
 import { MAX_BATCH, type AshContext, type Extras } from '../../core/wire.js'
 import { andThen, attempt, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
 import type { Books } from '../contexts/books/index.js'
+import type { Contexts } from '../contexts/index.js'
 import { variantOf } from '../routes/hints.js'
 import type { Routes } from '../routes/index.js'
 import type { Settings } from '../settings.js'
 import { subjectFingerprint, subjectOf } from '../subjects/subject.js'
-import type { Contexts } from '../contexts/index.js'
 import type { Issuer, PreparedTarget } from './issuer.js'
 
 /** What the context route needs of the plugin. */

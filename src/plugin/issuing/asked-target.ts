@@ -1,8 +1,8 @@
 // Works out, before a request exists, what its target will look like when it arrives.
 import type { FastifyInstance } from 'fastify'
+import { checkTargetForm, meaningOf, SentTarget } from '../contexts/target.js'
 import type { Constraints, HintTable } from '../routes/hints.js'
 import type { Settings } from '../settings.js'
-import { checkTargetForm, meaningOf, SentTarget } from '../contexts/target.js'
 
 export interface AskedTarget extends Pick<SentTarget, 'method' | 'url' | 'binding' | 'spelling'> {
   /** `''` when the target's route is not known for sure, so that only its exact spelling passes. */

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify'
 import { checkTargetLength } from '../../core/binding.js'
-import { deriveClientSecret } from '../../core/proof/digest.js'
 import { invalid } from '../../core/errors.js'
+import { deriveClientSecret } from '../../core/proof/digest.js'
 import { generateContextId, generateNonce } from '../../core/random.js'
 import { GRACE_MS, type AshContext, type Hints } from '../../core/wire.js'
 import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'

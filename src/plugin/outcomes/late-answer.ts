@@ -2,9 +2,9 @@
 // This follows the handler to its end, so that the call does not stay in doubt.
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { FastifyReply } from 'fastify'
-import { answerDeclaresDoubt, errorDeclaresDoubt, statusOf, type HandlerEnd } from './outcome.js'
 import { watchReplyMethod, type ReplyMethod } from './internals/reply-methods.js'
 import { makeSpareReply } from './internals/spare-reply.js'
+import { answerDeclaresDoubt, errorDeclaresDoubt, statusOf, type HandlerEnd } from './outcome.js'
 
 const SETTERS = ['code', 'status', 'header', 'removeHeader', 'type', 'serializer'] as const
 const DOUBT: HandlerEnd = { outcome: 'doubt', status: 503 }

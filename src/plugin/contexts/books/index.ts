@@ -6,9 +6,9 @@ import { GRACE_MS } from '../../../core/wire.js'
 import { andThen, isPromise, type MaybePromise } from '../../../lib/maybe-promise.js'
 import { hasBit } from '../../../store/bits.js'
 import { StoreError } from '../../../store/errors.js'
+import type { Settings } from '../../settings.js'
 import { alreadyUsed, notFound, type Context } from '../context.js'
 import type { SentTarget } from '../target.js'
-import type { Settings } from '../../settings.js'
 import { SwapClaims } from './claims.js'
 import {
   BOOK_SIZE,

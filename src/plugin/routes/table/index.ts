@@ -9,8 +9,8 @@ import {
 } from '../../../core/extensions/route-table.js'
 import { asciiJson } from '../../../lib/text.js'
 import { fingerprint } from '../../fingerprint.js'
-import type { HintedPattern } from '../hints.js'
 import type { Settings } from '../../settings.js'
+import type { HintedPattern } from '../hints.js'
 import { PatternTree } from './pattern-tree.js'
 import { readPatterns, type Pattern } from './patterns.js'
 

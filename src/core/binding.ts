@@ -16,23 +16,30 @@ const MAX_TARGET_LENGTH = 16 * MAX_BINDING_LENGTH
 /**
  * The `METHOD|PATH|QUERY` text that ties a proof to an endpoint.
  *
+ * @throws {AshError} `ASH_VALIDATION_ERROR` if the method or the path is malformed, or the binding
+ *   would be longer than 8,192 bytes; `ASH_CANONICALIZATION_ERROR` if the query is malformed.
  * @example normalizeBinding('post', '/api//users/', 'z=3&a=1') // 'POST|/api/users|a=1&z=3'
  */
 export function normalizeBinding(method: string, path: string, query = ''): string {
   checkTargetLength(method, path + query)
-  const name = trim(method)
-  if (!METHOD.test(name))
-    throw invalid('The method must be printable ASCII, not empty and without "|".')
 
-  const binding = `${name.toUpperCase()}|${normalizePath(trim(path))}|${canonicalizeQuery(trim(query))}`
+  const trimmedMethod = trim(method)
+  if (!METHOD.test(trimmedMethod)) {
+    throw invalid('The method must be printable ASCII, not empty and without "|".')
+  }
+  const normalPath = normalizePath(trim(path))
+  const canonicalQuery = canonicalizeQuery(trim(query))
+
+  const binding = `${trimmedMethod.toUpperCase()}|${normalPath}|${canonicalQuery}`
   checkBinding(binding)
   return binding
 }
 
 export function checkBinding(binding: string): void {
   if (typeof binding !== 'string' || binding === '') throw invalid('The binding is empty.')
-  if (exceedsBytes(binding, MAX_BINDING_LENGTH))
+  if (exceedsBytes(binding, MAX_BINDING_LENGTH)) {
     throw invalid('The binding is longer than 8,192 bytes.')
+  }
 }
 
 /** Refuses a target that is far too long for a binding, before any work is spent on it. */
@@ -51,21 +58,26 @@ export function splitTarget(target: string): [path: string, query: string] {
 function normalizePath(path: string): string {
   if (!path.startsWith('/')) throw invalid('The path must start with "/".')
   const decoded = percentDecode(path.split('#', 1)[0])
-  if (decoded === undefined)
+  if (decoded === undefined) {
     throw invalid('The path has a bad % escape, or text that is not UTF-8.')
-  if (NOT_IN_A_PATH.test(decoded))
+  }
+  if (NOT_IN_A_PATH.test(decoded)) {
     throw invalid('The path holds a control character or "?", escaped or not.')
+  }
 
   const segments: string[] = []
   for (const segment of nfc(decoded).split('/')) {
     if (segment === '..') segments.pop()
     else if (segment !== '' && segment !== '.') segments.push(segment)
   }
-  // The reference escapes what encodeURI does, and these two besides.
+  // ASH's reference implementation escapes what encodeURI does, and ";" and "#" besides.
   return encodeURI('/' + segments.join('/')).replace(/[;#]/g, encodeURIComponent)
 }
 
-/** Trims as the reference does: `String.prototype.trim` differs on U+0085 and U+FEFF. */
+/**
+ * Trims as ASH's reference implementation does. `String.prototype.trim` differs from it on U+0085
+ * and U+FEFF.
+ */
 function trim(text: string): string {
   let start = 0
   let end = text.length

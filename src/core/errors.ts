@@ -1,3 +1,4 @@
+/** The HTTP status that ASH's specification gives each error code. */
 export const HTTP_STATUS = {
   ASH_CTX_NOT_FOUND: 450,
   ASH_CTX_EXPIRED: 451,
@@ -16,11 +17,16 @@ export const HTTP_STATUS = {
   ASH_INTERNAL_ERROR: 500
 } as const
 
+/** The error codes of ASH's specification. `docs/errors.md` gives the causes of each. */
 export type AshErrorCode = keyof typeof HTTP_STATUS
 
-/** What the errors of all three protocols share. A message never holds input or secrets. */
+/**
+ * The base of the errors of ASH, HashBack and envelopes. A message never holds input or secrets.
+ */
 export abstract class ProtocolError<Code extends string = string> extends Error {
+  /** The stable name of the failure. Match on this, and not on the message. */
   readonly code: Code
+  /** The HTTP status that belongs to `code`. */
   readonly httpStatus: number
 
   constructor(code: Code, httpStatus: number, message: string, options?: { cause?: unknown }) {
@@ -34,13 +40,18 @@ export abstract class ProtocolError<Code extends string = string> extends Error 
     return this.httpStatus
   }
 
-  /** The body of a refusal. */
+  /** The error as the JSON body of a refusal. */
   toJSON(): { code: Code; http_status: number; message: string } {
     return { code: this.code, http_status: this.httpStatus, message: this.message }
   }
 }
 
-/** A failure of the ASH protocol, with the specification's code and status. */
+/**
+ * A failure of the ASH protocol, with the specification's code and status.
+ *
+ * @example
+ * if (error instanceof AshError && error.code === 'ASH_CTX_EXPIRED') askForNewContext()
+ */
 export class AshError extends ProtocolError<AshErrorCode> {
   override readonly name = 'AshError'
 
@@ -48,7 +59,10 @@ export class AshError extends ProtocolError<AshErrorCode> {
     super(code, HTTP_STATUS[code], message, options)
   }
 
-  /** The specification's flag: a new context may succeed. It does not say that the handler has not run. */
+  /**
+   * Whether a request with a new context may succeed, as the specification defines it. `true` does
+   * not mean that the handler has not run.
+   */
   get retryable(): boolean {
     return (
       this.code === 'ASH_TIMESTAMP_INVALID' ||

@@ -2,22 +2,26 @@ import {
   MAX_CONTEXT_ID_LENGTH,
   MAX_HEADER_VALUE_LENGTH,
   MAX_NONCE_LENGTH,
-  MIN_NONCE_HEX_CHARS
+  MIN_NONCE_HEX_CHARS,
+  SHA256_HEX_LENGTH
 } from './constants.js'
 
+// Each class of characters is one bit.
 const LOWER_HEX = 1
 const HEX = 2
 const ID = 4
 const DIGIT = 8
-// On random digits, a regular expression mispredicts a branch for every other character. A table has none.
+
+// The classes of each ASCII character. On random digits, a regular expression mispredicts a branch
+// for every other character, while a look-up in this table has no such branch.
 const CLASSES = Uint8Array.from({ length: 128 }, (_, code) => {
   const char = String.fromCharCode(code)
-  return (
-    (/\d/.test(char) ? DIGIT : 0) |
-    (/[\da-f]/.test(char) ? LOWER_HEX : 0) |
-    (/[\da-f]/i.test(char) ? HEX : 0) |
-    (/[\w.-]/.test(char) ? ID : 0)
-  )
+  let classes = 0
+  if (/\d/.test(char)) classes |= DIGIT
+  if (/[\da-f]/.test(char)) classes |= LOWER_HEX
+  if (/[\da-f]/i.test(char)) classes |= HEX
+  if (/[\w.-]/.test(char)) classes |= ID
+  return classes
 })
 
 /** The classes that every character of a string belongs to; none if its length is out of bounds. */
@@ -33,12 +37,11 @@ function classesOf(value: unknown, min: number, max: number): number {
 
 /** A SHA-256 digest in lower-case hex, or `undefined` if the value is not 64 hex digits. */
 export function toDigest(value: unknown): string | undefined {
-  const classes = classesOf(value, 64, 64)
-  return classes & LOWER_HEX
-    ? (value as string)
-    : classes & HEX
-      ? (value as string).toLowerCase()
-      : undefined
+  if (typeof value !== 'string') return undefined
+  const classes = classesOf(value, SHA256_HEX_LENGTH, SHA256_HEX_LENGTH)
+  if (classes & LOWER_HEX) return value
+  if (classes & HEX) return value.toLowerCase()
+  return undefined
 }
 
 export function isDigest(value: unknown): value is string {

@@ -1,6 +1,7 @@
 // Canonical ordering (UAX #15). A starter has the combining class 0, and a non-starter any other.
 // JavaScript does not expose the classes, so they are learnt from how `normalize` orders samples.
-// That holds for whichever version of Unicode the engine has.
+// This method works for whichever version of Unicode the engine has.
+import { codePointAt } from '../lib/text.js'
 
 /** A combining class other than 0. `rank` stands in for its number. */
 interface CombiningClass {
@@ -37,7 +38,7 @@ export function orderMarks(text: string): string {
   }
 
   for (const original of text) {
-    const pieces = decomposeMark(original.codePointAt(0)!) ?? [{ char: original }]
+    const pieces = decomposeMark(codePointAt(original, 0)) ?? [{ char: original }]
     for (const { char, combiningClass } of pieces) {
       if (combiningClass === undefined) {
         endRun()
@@ -70,6 +71,7 @@ function classOf(char: string): CombiningClass | undefined {
   // Only a starter between the two marks keeps them from changing places.
   if (isInOrder(MARK_OF_CLASS_240 + char + MARK_OF_CLASS_1)) return undefined
 
+  // `classes` is sorted, so the number of lower classes is the position of this character's.
   const lower = classes.filter(({ sample }) => !isInOrder(char + sample)).length
   const isNewClass = lower === classes.length || !isInOrder(classes[lower].sample + char)
   if (isNewClass) {

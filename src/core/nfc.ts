@@ -3,11 +3,12 @@
 // composes. So it gets short chunks, and a long run of non-starters only once that is in order.
 import { notCanonical } from './errors.js'
 import { orderMarks, startsWithNonStarter } from './marks.js'
-import { isWellFormed } from '../lib/text.js'
+import { codePointAt, isLowSurrogate, isWellFormed } from '../lib/text.js'
 
 // Nothing below U+0300 decomposes differently or combines with what precedes it.
 const MAY_CHANGE = /[\u0300-\uffff]/
-// In UTF-16 units. Longer chunks slow the worst text down, and shorter ones ordinary text.
+// The length is in UTF-16 units. Longer chunks slow the worst text down, and shorter chunks slow
+// ordinary text down.
 const CHUNK_LENGTH = 128
 
 /** The same as `normalize('NFC')`, but refuses lone surrogates, which have no UTF-8 form. */
@@ -25,12 +26,14 @@ export function nfc(text: string): string {
 function normalizeInChunks(text: string): string {
   let settled = ''
   let last = ''
-  for (let start = 0; start < text.length;) {
+  let start = 0
+  while (start < text.length) {
     const end = endOfChunk(text, start)
     const chunk = text.slice(start, end)
     const ordered = chunk.length > CHUNK_LENGTH ? orderMarks(chunk) : chunk
     const normalized = (last + ordered).normalize('NFC')
-    const lastLength = isLowSurrogate(normalized, normalized.length - 1) ? 2 : 1
+
+    const lastLength = isLowSurrogate(normalized.charCodeAt(normalized.length - 1)) ? 2 : 1
     settled += normalized.slice(0, -lastLength)
     last = normalized.slice(-lastLength)
     start = end
@@ -51,10 +54,5 @@ function endOfChunk(text: string, start: number): number {
 }
 
 function isStarterAt(text: string, at: number): boolean {
-  return !isLowSurrogate(text, at) && !startsWithNonStarter(text.codePointAt(at)!)
-}
-
-function isLowSurrogate(text: string, at: number): boolean {
-  const unit = text.charCodeAt(at)
-  return unit >= 0xdc00 && unit <= 0xdfff
+  return !isLowSurrogate(text.charCodeAt(at)) && !startsWithNonStarter(codePointAt(text, at))
 }

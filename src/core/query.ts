@@ -5,24 +5,32 @@ import { compareUtf8, exceedsBytes, percentDecode } from '../lib/text.js'
 
 export type Pair = [key: string, value: string]
 
-/** The decoded pairs of a query or form, in the order sent. A `+` stays a plus. A value that is not `wanted` is left empty. */
+/**
+ * The decoded pairs of a query or form, in the order sent. A `+` stays a plus. The value of a key
+ * that is not `wanted` is left empty.
+ */
 export function parsePairs(text: string, wanted: (key: string) => boolean = () => true): Pair[] {
   const pairs: Pair[] = []
   for (const [part] of text.matchAll(/[^&]+/g)) {
-    if (pairs.length === MAX_QUERY_PARAMS)
+    if (pairs.length === MAX_QUERY_PARAMS) {
       throw notCanonical('A query or form has more than 1,024 parameters.')
-    const equals = part.indexOf('=')
-    const key = percentDecode(equals === -1 ? part : part.slice(0, equals))
-    const value =
-      equals === -1 || key === undefined || !wanted(key)
-        ? ''
-        : percentDecode(part.slice(equals + 1))
-    if (key === undefined || value === undefined) {
-      throw notCanonical('A query or form has a bad % escape, or text that is not UTF-8.')
     }
+
+    const equals = part.indexOf('=')
+    const hasValue = equals !== -1
+    const key = decode(hasValue ? part.slice(0, equals) : part)
+    const value = hasValue && wanted(key) ? decode(part.slice(equals + 1)) : ''
     pairs.push([key, value])
   }
   return pairs
+}
+
+function decode(text: string): string {
+  const decoded = percentDecode(text)
+  if (decoded === undefined) {
+    throw notCanonical('A query or form has a bad % escape, or text that is not UTF-8.')
+  }
+  return decoded
 }
 
 /** Leaves only RFC 3986's unreserved characters unescaped. */
@@ -36,11 +44,16 @@ function encode(text: string): string {
 /**
  * A query string with its pairs decoded, put in NFC, sorted and escaped again.
  *
+ * @throws {AshError} `ASH_CANONICALIZATION_ERROR` for a bad `%` escape, text that is not UTF-8,
+ *   more than 1,024 parameters or more than 10 MiB.
  * @example canonicalizeQuery('?z=a+b&a=%2f') // 'a=%2F&z=a%2Bb'
  */
 export function canonicalizeQuery(query: string): string {
   if (exceedsBytes(query, MAX_PAYLOAD_SIZE)) throw tooLarge()
-  return parsePairs(query.slice(query.startsWith('?') ? 1 : 0).split('#', 1)[0])
+
+  const withoutMark = query.startsWith('?') ? query.slice(1) : query
+  const withoutFragment = withoutMark.split('#', 1)[0]
+  return parsePairs(withoutFragment)
     .map(([key, value]): Pair => [nfc(key), nfc(value)])
     .sort((a, b) => compareUtf8(a[0], b[0]) || compareUtf8(a[1], b[1]))
     .map(([key, value]) => `${encode(key)}=${encode(value)}`)
@@ -48,20 +61,29 @@ export function canonicalizeQuery(query: string): string {
 }
 
 /**
- * The canonical text of an `application/x-www-form-urlencoded` body. ASH gives it the rules of a query.
+ * The canonical text of an `application/x-www-form-urlencoded` body. ASH gives a form the rules of
+ * a query.
  *
+ * @throws {AshError} As {@link canonicalizeQuery} does.
  * @example canonicalizeForm('b=2&a') // 'a=&b=2'
  */
 export function canonicalizeForm(form: string): string {
   return canonicalizeQuery(form)
 }
 
-const rootOf = (path: string): string => path.split(/[.[]/, 1)[0]
+/** The first key of a path: `items` for `items[0].id`. */
+function rootOf(path: string): string {
+  return path.split(/[.[]/, 1)[0]
+}
 
-/** A form as `@fastify/formbody` parses it: a repeated key makes a list. Values outside a scope are not judged, and left empty. */
+/**
+ * A form as `@fastify/formbody` parses it: a repeated key makes a list. Values outside the scope
+ * are left empty, so that a bad escape in an unsigned field is no error.
+ */
 export function fieldsOf(form: string, scope: readonly string[] = []): Record<string, unknown> {
   const signedRoots = new Set(scope.map(rootOf))
   const isSigned = (key: string): boolean => scope.length === 0 || signedRoots.has(rootOf(key))
+
   const fields = Object.create(null) as Record<string, string | string[] | undefined>
   for (const [key, value] of parsePairs(form, isSigned)) {
     const earlier = fields[key]

@@ -2,7 +2,8 @@ import { MAX_NONCE_LENGTH, MIN_NONCE_BYTES } from './constants.js'
 import { invalid } from './errors.js'
 
 const HEX_DIGITS = '0123456789abcdef'
-// Drawn in blocks: a call to the generator costs far more than the bytes of one nonce.
+// Random bytes are drawn in blocks, as a call to the generator costs far more than the bytes of
+// one nonce.
 const pool = new Uint8Array(4096)
 let used = pool.length
 
@@ -11,18 +12,23 @@ export function randomHex(bytes: number): string {
     crypto.getRandomValues(pool)
     used = 0
   }
+
   const digits = new Array<number>(2 * bytes)
-  for (let i = 0; i < bytes; i++, used++) {
+  for (let i = 0; i < bytes; i++) {
     digits[2 * i] = HEX_DIGITS.charCodeAt(pool[used] >> 4)
     digits[2 * i + 1] = HEX_DIGITS.charCodeAt(pool[used] & 15)
+    // The byte may be part of a signing key, so the pool keeps no copy.
     pool[used] = 0
+    used++
   }
   return String.fromCharCode(...digits)
 }
 
 /**
- * A random nonce of 16 to 256 bytes, in hex.
+ * A random nonce, in hex.
  *
+ * @param bytes How many random bytes the nonce has: 32 by default.
+ * @throws {AshError} `ASH_VALIDATION_ERROR` unless `bytes` is a whole number from 16 to 256.
  * @example generateNonce() // 64 hex digits
  */
 export function generateNonce(bytes = 32): string {

@@ -9,15 +9,18 @@ export function unixSeconds(): number {
 /**
  * Checks that a timestamp is Unix seconds in plain decimal, and returns them.
  *
+ * @throws {AshError} `ASH_TIMESTAMP_INVALID` for anything but digits, for a leading zero, or for a
+ *   time after `MAX_TIMESTAMP`.
  * @example validateTimestampFormat('1700000000') // 1700000000
  */
 export function validateTimestampFormat(timestamp: string): number {
-  if (!isDigits(timestamp) || (timestamp[0] === '0' && timestamp !== '0')) {
+  if (!isDigits(timestamp) || hasLeadingZero(timestamp)) {
     throw new AshError(
       'ASH_TIMESTAMP_INVALID',
       'The timestamp must be a string of digits with no leading zero.'
     )
   }
+
   const seconds = Number(timestamp)
   if (seconds > MAX_TIMESTAMP) {
     throw new AshError(
@@ -29,8 +32,13 @@ export function validateTimestampFormat(timestamp: string): number {
 }
 
 /**
- * Checks a timestamp's format and freshness, and returns its seconds. Both ends of the window are inclusive.
+ * Checks a timestamp's format and freshness, and returns its seconds. Both ends of the window are
+ * inclusive.
  *
+ * @param maxAgeSeconds How old the timestamp may be: 300 by default.
+ * @param clockSkewSeconds How far in the future it may be: 30 by default.
+ * @param now The present in Unix seconds: the system's clock by default.
+ * @throws {AshError} `ASH_TIMESTAMP_INVALID` if it is malformed, too old or in the future.
  * @example validateTimestamp(request.headers['x-ash-ts'], 300, 30)
  */
 export function validateTimestamp(
@@ -40,10 +48,17 @@ export function validateTimestamp(
   now: number = unixSeconds()
 ): number {
   const seconds = validateTimestampFormat(timestamp)
-  // Written so that a NaN limit refuses.
-  if (!(seconds - now <= clockSkewSeconds))
+
+  // Both comparisons are negated so that a limit of NaN refuses every timestamp.
+  if (!(seconds - now <= clockSkewSeconds)) {
     throw new AshError('ASH_TIMESTAMP_INVALID', 'The timestamp is in the future.')
-  if (!(now - seconds <= maxAgeSeconds))
+  }
+  if (!(now - seconds <= maxAgeSeconds)) {
     throw new AshError('ASH_TIMESTAMP_INVALID', 'The timestamp is too old.')
+  }
   return seconds
+}
+
+function hasLeadingZero(digits: string): boolean {
+  return digits[0] === '0' && digits !== '0'
 }

@@ -4,11 +4,16 @@ export function unlessAborted<T>(
   work: () => Promise<T>
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    signal?.throwIfAborted()
-    const abort = (): void => reject(signal!.reason as Error)
-    signal?.addEventListener('abort', abort)
+    if (!signal) {
+      work().then(resolve, reject)
+      return
+    }
+
+    signal.throwIfAborted()
+    const abort = (): void => reject(signal.reason as Error)
+    signal.addEventListener('abort', abort)
     void work()
       .then(resolve, reject)
-      .finally(() => signal?.removeEventListener('abort', abort))
+      .finally(() => signal.removeEventListener('abort', abort))
   })
 }

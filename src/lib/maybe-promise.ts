@@ -1,11 +1,11 @@
-/** An answer given at once, or later. Answering at once spares each request a promise. */
+/** A value, or a promise of it. Returning the value itself spares each request a promise. */
 export type MaybePromise<T> = T | PromiseLike<T>
 
 export function isPromise<T>(value: MaybePromise<T>): value is PromiseLike<T> {
   return typeof (value as PromiseLike<T> | undefined)?.then === 'function'
 }
 
-/** Goes on at once when the answer is there already. */
+/** Like `then`, but calls `next` synchronously when the value is not a promise. */
 export function andThen<T, R>(
   value: MaybePromise<T>,
   next: (value: T) => MaybePromise<R>

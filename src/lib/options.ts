@@ -1,7 +1,8 @@
-// Checks of callers' options. A mistake here is a TypeError, apart from protocol failures.
+// Checks of callers' options. A mistake in them is a TypeError, and never a protocol error.
 
+/** What one option must be. */
 export interface Rule {
-  /** Completes "must be ...". */
+  /** Completes the error message "option x must be ...". */
   expects: string
   test: (value: unknown) => boolean
   required?: boolean
@@ -23,11 +24,11 @@ export const aString: Rule = {
 }
 
 export function integer(min: number): Rule {
-  // The ceiling is the longest delay that a timer takes.
+  // The maximum is the longest delay that `setTimeout` accepts.
   return {
     expects: `a whole number from ${min} to 2147483647`,
     test: value =>
-      Number.isInteger(value) && (value as number) >= min && (value as number) < 2 ** 31
+      typeof value === 'number' && Number.isInteger(value) && value >= min && value < 2 ** 31
   }
 }
 
@@ -35,17 +36,23 @@ export function required(rule: Rule): Rule {
   return { ...rule, required: true }
 }
 
-/** Throws for an unknown or ill-typed option. It names the option but not its value, which could be a secret. */
+/**
+ * Throws for an unknown or ill-typed option. The message names the option but not its value, which
+ * could be a secret.
+ */
 export function checkOptions(owner: string, options: unknown, rules: Record<string, Rule>): void {
   if (!isObject(options)) throw new TypeError(`${owner}: the options must be an object.`)
+
   for (const name of Object.keys(options)) {
-    if (!Object.hasOwn(rules, name))
-      throw new TypeError(
-        `${owner}: unknown option "${name}"${didYouMean(name, Object.keys(rules))}`
-      )
+    if (!Object.hasOwn(rules, name)) {
+      const suggestion = didYouMean(name, Object.keys(rules))
+      throw new TypeError(`${owner}: unknown option "${name}"${suggestion}`)
+    }
   }
+
   for (const [name, rule] of Object.entries(rules)) {
-    if ((options[name] !== undefined || rule.required === true) && !rule.test(options[name])) {
+    const mustPass = options[name] !== undefined || rule.required === true
+    if (mustPass && !rule.test(options[name])) {
       throw new TypeError(`${owner}: option "${name}" must be ${rule.expects}.`)
     }
   }
@@ -54,11 +61,11 @@ export function checkOptions(owner: string, options: unknown, rules: Record<stri
 /** The end of a sentence about an unknown name: a suggestion, or just the full stop. */
 export function didYouMean(name: string, known: readonly string[]): string {
   const match = nearest(name, known)
-  return match && editDistance(name, match) < 0.75 * Math.max(name.length, match.length)
-    ? `; did you mean ${match}?`
-    : '.'
+  const isClose = match && editDistance(name, match) < 0.75 * Math.max(name.length, match.length)
+  return isClose ? `; did you mean ${match}?` : '.'
 }
 
+/** The known name that is most like `name`, ignoring case. */
 export function nearest(name: string, known: readonly string[]): string | undefined {
   const distances = known.map(candidate =>
     editDistance(name.toLowerCase(), candidate.toLowerCase())
@@ -66,13 +73,18 @@ export function nearest(name: string, known: readonly string[]): string | undefi
   return known[distances.indexOf(Math.min(...distances))]
 }
 
+/** The Levenshtein distance, computed one row of its table at a time. */
 function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, j) => j)
   for (let i = 0; i < a.length; i++) {
-    const next = [i + 1]
-    for (let j = 0; j < b.length; j++)
-      next.push(Math.min(next[j] + 1, row[j + 1] + 1, row[j] + (a[i] === b[j] ? 0 : 1)))
-    row = next
+    const nextRow = [i + 1]
+    for (let j = 0; j < b.length; j++) {
+      const insertion = nextRow[j] + 1
+      const deletion = row[j + 1] + 1
+      const substitution = row[j] + (a[i] === b[j] ? 0 : 1)
+      nextRow.push(Math.min(insertion, deletion, substitution))
+    }
+    row = nextRow
   }
   return row[b.length]
 }

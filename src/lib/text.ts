@@ -10,16 +10,35 @@ export function utf8(text: string): Uint8Array {
   return encoder.encode(text)
 }
 
-/** Whether the text is longer than `limit` in UTF-8. A code unit takes one to three bytes, which settles most cases. */
+/**
+ * Whether the text is longer than `limit` in UTF-8. A code unit takes one to three bytes, so most
+ * texts need not be encoded to tell.
+ */
 export function exceedsBytes(text: string, limit: number): boolean {
-  return text.length > limit || (text.length * 3 > limit && utf8(text).length > limit)
+  if (text.length > limit) return true
+  return text.length * 3 > limit && utf8(text).length > limit
+}
+
+export function isLowSurrogate(unit: number): boolean {
+  return unit >= 0xdc00 && unit <= 0xdfff
+}
+
+/** As `String.prototype.codePointAt`, for an index that is known to lie within the text. */
+export function codePointAt(text: string, index: number): number {
+  const unit = text.charCodeAt(index)
+  const isHighSurrogate = unit >= 0xd800 && unit <= 0xdbff
+  if (!isHighSurrogate) return unit
+
+  const next = text.charCodeAt(index + 1)
+  if (!isLowSurrogate(next)) return unit
+  return 0x10000 + ((unit - 0xd800) << 10) + (next - 0xdc00)
 }
 
 /** Orders as UTF-8 bytes do, which is by code point; `<` would put U+1F600 before U+FF21. */
 export function compareUtf8(a: string, b: string): number {
   const shared = Math.min(a.length, b.length)
   for (let i = 0; i < shared; i++) {
-    if (a.charCodeAt(i) !== b.charCodeAt(i)) return a.codePointAt(i)! - b.codePointAt(i)!
+    if (a.charCodeAt(i) !== b.charCodeAt(i)) return codePointAt(a, i) - codePointAt(b, i)
   }
   return a.length - b.length
 }
@@ -34,6 +53,7 @@ export function percentDecode(text: string): string | undefined {
   }
 }
 
+/** JSON with every character outside printable ASCII escaped, so that it can go in a header. */
 export function asciiJson(value: unknown): string {
   return JSON.stringify(value).replace(
     /[^ -~]/g,

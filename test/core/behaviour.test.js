@@ -154,3 +154,13 @@ t.test('flags the three retryable codes', async t => {
     t.ok(new core.AshError(code, '').retryable)
   t.notOk(new core.AshError('ASH_PROOF_INVALID', '').retryable)
 })
+
+t.test('compares bytes with text in either order', async t => {
+  t.equal(core.timingSafeEqual(Buffer.from('é'), 'é'), true)
+  t.equal(core.timingSafeEqual(Buffer.from('é'), 'e'), false)
+})
+
+t.test('finds a proof that is not a string wrong, and does not throw', async t => {
+  const hex = 'a'.repeat(64)
+  t.equal(core.verifyProof(hex, 'ash_1', 'POST|/pay|', '1700000000', hex, undefined), false)
+})

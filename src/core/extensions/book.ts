@@ -2,7 +2,7 @@
 import { hmacSha256, sha256 } from '#hash'
 import type { RouteTable } from './route-table.js'
 
-/** As the context route sends it. */
+/** A book, as the context route sends it. */
 export interface AshBook {
   book_id: string
   nonce: string
@@ -10,9 +10,9 @@ export interface AshBook {
   size: number
   issued_at: number
   expires_at: number
-  /** As a context's. */
+  /** A tag of the subject, to whom idempotency keys belong. A guest has none. */
   owner?: string
-  /** Left out if the client has it already. */
+  /** The route table, which is left out if the client has it already. */
   routes?: RouteTable
 }
 
@@ -25,7 +25,10 @@ export function bookContextId(bookId: string, number: number, fingerprint: strin
   return `${bookId}.${number}.${fingerprint}`
 }
 
-/** Shows that whoever voids a context could have used it. No proof has this message, as those start with a timestamp. */
+/**
+ * Shows that whoever voids a context could have used it. No request's proof can equal this one, as
+ * the message of a request starts with a timestamp.
+ */
 export function voidProof(secret: string): string {
   return hmacSha256(secret, 'void')
 }

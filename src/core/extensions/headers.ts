@@ -4,25 +4,37 @@ import type { Hints } from '../wire.js'
 
 export const KEY_HEADER = 'idempotency-key'
 
-/** The route's own list, with an upload's boundary and a call's key. Sorted. */
+/**
+ * The sorted names of the headers that a request signs: the route's own list, `content-type` for an
+ * upload, since it holds the boundary, and the idempotency key if the route takes one.
+ */
 export function signedHeaderNames(
   { headers = [], idempotent }: Hints,
   isUpload: boolean,
   hasKey: boolean
 ): readonly string[] {
-  const implied = [
-    ...(isUpload ? ['content-type'] : []),
-    ...(idempotent && hasKey ? [KEY_HEADER] : [])
-  ]
-  return implied.length === 0 ? headers : [...new Set([...headers, ...implied])].sort()
+  const implied: string[] = []
+  if (isUpload) implied.push('content-type')
+  if (idempotent && hasKey) implied.push(KEY_HEADER)
+
+  if (implied.length === 0) return headers
+  return [...new Set([...headers, ...implied])].sort()
 }
 
-/** One line for each name: `name:value`, or the name alone if the header is absent. `''` for no names. */
+/**
+ * The hash of one line for each name: `name:value`, or the name alone if the header is absent. With
+ * no names, the result is `''`.
+ */
 export function hashHeaders(
   names: readonly string[],
   valueOf: (name: string) => string | null | undefined
 ): string {
-  return names.length === 0
-    ? ''
-    : sha256(names.map(name => [name, valueOf(name) ?? []].flat().join(':')).join('\n'))
+  if (names.length === 0) return ''
+
+  const lines = names.map(name => {
+    const value = valueOf(name)
+    const isAbsent = value === undefined || value === null
+    return isAbsent ? name : `${name}:${value}`
+  })
+  return sha256(lines.join('\n'))
 }

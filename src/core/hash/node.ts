@@ -1,39 +1,63 @@
 import { createHmac, hash } from 'node:crypto'
 
 const BLOCK = 64
+const BLOCK_WORDS = BLOCK / 4
 const DIGEST = 32
-const SCRATCH = 1024
+const INNER_SIZE = 1024
+const INNER_PAD = 0x36363636
+const OUTER_PAD = 0x5c5c5c5c
 
-const scratch = Buffer.alloc(SCRATCH)
-const scratchWords = new Int32Array(scratch.buffer, 0, BLOCK / 4)
+// The inputs of HMAC's two hashes, which every call reuses. Each starts with a block for the key.
+const inner = Buffer.alloc(INNER_SIZE)
+const innerKey = new Int32Array(inner.buffer, 0, BLOCK_WORDS)
 const outer = Buffer.alloc(BLOCK + DIGEST)
-const outerWords = new Int32Array(outer.buffer, 0, BLOCK / 4)
-// Views of the scratch by length, which cost more to make than to keep.
-const views = new Array<Uint8Array | undefined>(SCRATCH + 1)
+const outerKey = new Int32Array(outer.buffer, 0, BLOCK_WORDS)
+// Views of `inner` are cached by length, because a view costs more to make than to keep.
+const innerViews = new Array<Uint8Array | undefined>(INNER_SIZE + 1)
 
 export function sha256(data: string | Uint8Array): string {
   return hash('sha256', data, 'hex')
 }
 
-/** RFC 2104 as two one-shot hashes: `createHmac` costs more to set up than ASH's short messages cost to hash. */
+/**
+ * HMAC (RFC 2104) as two one-shot hashes, because `createHmac` costs more to set up than ASH's
+ * short messages cost to hash.
+ */
 export function hmacSha256(key: string, message: string): string {
-  if (BLOCK + 3 * Math.max(key.length, message.length) > SCRATCH)
-    return createHmac('sha256', key).update(message).digest('hex')
+  // A UTF-16 unit takes three bytes of UTF-8 at most.
+  const mayOverflow = BLOCK + 3 * Math.max(key.length, message.length) > INNER_SIZE
+  if (mayOverflow) return createHmac('sha256', key).update(message).digest('hex')
 
-  const keyLength = scratch.write(key)
-  if (keyLength > BLOCK)
-    scratch.fill(0, 0, keyLength).write(hash('sha256', key, 'binary'), 'binary')
-  for (let i = 0; i < BLOCK / 4; i++) {
-    outerWords[i] = scratchWords[i] ^ 0x5c5c5c5c
-    scratchWords[i] ^= 0x36363636
-  }
+  writeKey(key)
+  const innerLength = BLOCK + inner.write(message, BLOCK)
+  innerViews[innerLength] ??= inner.subarray(0, innerLength)
+  const innerDigest = hash('sha256', innerViews[innerLength], 'binary')
 
-  const end = BLOCK + scratch.write(message, BLOCK)
-  const inner = hash('sha256', (views[end] ??= scratch.subarray(0, end)), 'binary')
-  for (let i = 0; i < DIGEST; i++) outer[BLOCK + i] = inner.charCodeAt(i)
+  for (let i = 0; i < DIGEST; i++) outer[BLOCK + i] = innerDigest.charCodeAt(i)
   const mac = hash('sha256', outer, 'hex')
 
-  // Wipes the key, and leaves the zero padding that the next key needs.
-  for (let i = 0; i < BLOCK / 4; i++) scratchWords[i] = outerWords[i] = 0
+  wipeKey()
   return mac
+}
+
+function writeKey(key: string): void {
+  const keyLength = inner.write(key)
+  // RFC 2104 replaces a key that is longer than a block with its hash.
+  if (keyLength > BLOCK) {
+    inner.fill(0, 0, keyLength)
+    inner.write(hash('sha256', key, 'binary'), 'binary')
+  }
+
+  for (let i = 0; i < BLOCK_WORDS; i++) {
+    outerKey[i] = innerKey[i] ^ OUTER_PAD
+    innerKey[i] ^= INNER_PAD
+  }
+}
+
+/** The zeros that replace the key are also the padding that the next key needs. */
+function wipeKey(): void {
+  for (let i = 0; i < BLOCK_WORDS; i++) {
+    innerKey[i] = 0
+    outerKey[i] = 0
+  }
 }

@@ -3,27 +3,32 @@ import { utf8 } from '../../lib/text.js'
 
 /** One list of object keys, in canonical order, ready to be written. */
 export interface Shape {
-  /** As `Object.keys` gives them. */
+  /** The keys in the order that `Object.keys` gives. */
   keys: string[]
   /** The position in `keys` of each member, in canonical order. */
   order: number[]
-  /** What goes before each member's value, such as `{"a":` or `,"b":`, in little-endian words of UTF-8. */
+  /**
+   * The prefix of each member's value, such as `{"a":` or `,"b":`, as UTF-8 in little-endian 32-bit
+   * words. Each prefix starts a new word.
+   */
   words: Int32Array
-  /** The length of each of those in bytes. */
+  /** The length of each prefix in bytes. */
   lengths: number[]
 }
 
-// Clients choose the keys, so the cache is bounded in entries, in size, and in the search for a hit.
+// Clients choose the keys, so the cache is bounded in entries, in size, and in the length of a
+// search.
 const MAX_FIRST_KEYS = 256
 const MAX_SHAPES_PER_FIRST_KEY = 8
 const MAX_SHAPE_KEYS = 64
 const MAX_SHAPE_CHARS = 1024
-// A shape costs more to build than it saves once, so only some misses build one. Common shapes still get in soon.
+// A shape costs more to build than it saves once, so only some misses build one. Common shapes
+// still enter the cache soon.
 const MISSES_PER_SHAPE = 16
 
 const byFirstKey = new Map<string, Shape[]>()
 
-/** The cached shape of an object's keys, if there is one. Most traffic repeats a few. */
+/** The cached shape of an object's keys, if there is one. Most traffic repeats a few shapes. */
 export function shapeOf(keys: string[]): Shape | undefined {
   const candidates = byFirstKey.get(keys[0])
   if (candidates !== undefined) {
@@ -31,11 +36,15 @@ export function shapeOf(keys: string[]): Shape | undefined {
       if (sameKeys(candidates[i].keys, keys)) return candidates[i]
     }
   }
-  // At random, since a counter could fall into step with a list and always pick the same object of each item.
-  if (Math.random() * MISSES_PER_SHAPE < 1 && isCacheable(keys)) remember(buildShape(keys))
+
+  // Misses are sampled at random, since a counter could fall into step with a list and always pick
+  // the same object of each item.
+  const isSampled = Math.random() * MISSES_PER_SHAPE < 1
+  if (isSampled && isCacheable(keys)) addToCache(buildShape(keys))
   return undefined
 }
 
+/** Compares two lists whose first keys are known to be equal. */
 function sameKeys(a: string[], b: string[]): boolean {
   if (a.length !== b.length) return false
   for (let i = 1; i < a.length; i++) {
@@ -45,33 +54,38 @@ function sameKeys(a: string[], b: string[]): boolean {
 }
 
 function isCacheable(keys: string[]): boolean {
-  return (
-    keys.length <= MAX_SHAPE_KEYS &&
-    keys.reduce((chars, key) => chars + key.length, 0) <= MAX_SHAPE_CHARS &&
-    keys.every(isNfc)
-  )
+  if (keys.length > MAX_SHAPE_KEYS) return false
+  const totalChars = keys.reduce((chars, key) => chars + key.length, 0)
+  return totalChars <= MAX_SHAPE_CHARS && keys.every(isNfc)
 }
 
 function buildShape(keys: string[]): Shape {
   const sorted = sortKeys(keys)
-  const heads = sorted.map((key, i) => utf8(`${i === 0 ? '{' : ','}${JSON.stringify(key)}:`))
+  const prefixes = sorted.map((key, i) => {
+    const separator = i === 0 ? '{' : ','
+    return utf8(`${separator}${JSON.stringify(key)}:`)
+  })
+
   const words: number[] = []
-  for (const head of heads) {
-    for (let at = 0; at < head.length; at += 4)
-      words.push(head[at] | (head[at + 1] << 8) | (head[at + 2] << 16) | (head[at + 3] << 24))
+  for (const bytes of prefixes) {
+    // A read past the end gives `undefined`, which the bit operators take as zero.
+    for (let at = 0; at < bytes.length; at += 4) {
+      words.push(bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24))
+    }
   }
+
   return {
     keys,
     order: sorted.map(key => keys.indexOf(key)),
     words: Int32Array.from(words),
-    lengths: heads.map(head => head.length)
+    lengths: prefixes.map(prefix => prefix.length)
   }
 }
 
-function remember(shape: Shape): void {
+function addToCache(shape: Shape): void {
   if (byFirstKey.size === MAX_FIRST_KEYS) byFirstKey.clear()
-  byFirstKey.set(
-    shape.keys[0],
-    [shape, ...(byFirstKey.get(shape.keys[0]) ?? [])].slice(0, MAX_SHAPES_PER_FIRST_KEY)
-  )
+
+  const firstKey = shape.keys[0]
+  const older = byFirstKey.get(firstKey) ?? []
+  byFirstKey.set(firstKey, [shape, ...older].slice(0, MAX_SHAPES_PER_FIRST_KEY))
 }

@@ -2,15 +2,17 @@ import { FIXED_WORK_SIZE, SHA256_HEX_LENGTH } from '../constants.js'
 import { utf8 } from '../../lib/text.js'
 
 /**
- * Compares in a time that does not depend on where the inputs differ. It does at least 2,048 bytes
- * of work, and compares all of longer inputs.
+ * Whether two inputs are equal, found in a time that does not depend on where they differ. It does
+ * at least 2,048 bytes of work, and compares all of longer inputs.
  *
  * @example timingSafeEqual(expectedProof, sentProof)
  */
 export function timingSafeEqual(a: string | Uint8Array, b: string | Uint8Array): boolean {
   // Two strings are compared by code unit: UTF-8 would make all lone surrogates equal.
   const toUnits = typeof a === typeof b ? codeUnits : utf8
-  const [left, right] = [a, b].map(input => (typeof input === 'string' ? toUnits(input) : input))
+  const left = typeof a === 'string' ? toUnits(a) : a
+  const right = typeof b === 'string' ? toUnits(b) : b
+
   const size = Math.max(FIXED_WORK_SIZE, left.length, right.length)
   const padded = new Uint16Array(2 * size)
   padded.set(left)

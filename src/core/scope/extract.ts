@@ -1,13 +1,16 @@
 import { AshError } from '../errors.js'
 import { isPlainObject } from '../json/plain.js'
-import { parseScope, type ScopePath, type Step } from './paths.js'
+import { parseScope, type ScopePath, type PathStep } from './paths.js'
 
-type Container = Record<Step, unknown>
+type JsonContainer = Record<PathStep, unknown>
 
 /**
- * The part of a parsed JSON value that a scope covers; the value itself for an empty scope.
- * A missing field is left out or, with `strict`, refused. The result shares its leaves with the input.
+ * The part of a parsed JSON value that a scope covers, or the value itself for an empty scope. A
+ * missing field is left out or, with `strict`, refused. The result shares its leaves with the
+ * input.
  *
+ * @throws {AshError} `ASH_VALIDATION_ERROR` for a malformed scope; with `strict`,
+ *   `ASH_SCOPED_FIELD_MISSING` for a missing field.
  * @example extractScopedFields({ amount: 5, note: 'hi' }, ['amount']) // { amount: 5 }
  */
 export function extractScopedFields(
@@ -22,78 +25,98 @@ export function extractScopedFields(
   })
 }
 
-/** `onAbsent` hears of each missing path, with the last value on its way and the step that failed there. */
+/**
+ * Copies the values at some paths into a new object. `onAbsent` is called for each missing path,
+ * with the last value that exists on it and the step that failed there.
+ */
 export function extractPaths<Path extends ScopePath>(
   source: unknown,
   paths: readonly Path[],
-  onAbsent: (path: Path, parent: unknown, step: Step) => void
-): Container {
-  const result: Container = {}
+  onAbsent: (path: Path, parent: unknown, step: PathStep) => void
+): JsonContainer {
+  const result: JsonContainer = {}
   for (const path of paths) {
-    const trail = follow(source, path.steps)
-    if (trail.length > path.steps.length) copyAlong(result, path.steps, trail)
-    else onAbsent(path, trail[trail.length - 1], path.steps[trail.length - 1])
+    const values = follow(source, path.steps)
+    const stepsTaken = values.length - 1
+    if (stepsTaken === path.steps.length) copyAlong(result, path.steps, values)
+    else onAbsent(path, values[stepsTaken], path.steps[stepsTaken])
   }
   return result
 }
 
 /** The values along a path, from the root on, for as long as they exist. */
-export function follow(root: unknown, steps: readonly Step[]): unknown[] {
-  const trail = [root]
+export function follow(root: unknown, steps: readonly PathStep[]): unknown[] {
+  const values = [root]
   for (const step of steps) {
-    const child = childOf(trail[trail.length - 1], step)
+    const child = childOf(values[values.length - 1], step)
     if (child === undefined) break
-    trail.push(child)
+    values.push(child)
   }
-  return trail
+  return values
 }
 
-function childOf(parent: unknown, step: Step): unknown {
-  // The reference also reads `items.0` from an array.
-  if (Array.isArray(parent))
-    return typeof step === 'number' || /^\d+$/.test(step) ? parent[Number(step)] : undefined
-  return typeof step === 'string' && isPlainObject(parent) && Object.hasOwn(parent, step)
-    ? parent[step]
-    : undefined
+function childOf(parent: unknown, step: PathStep): unknown {
+  if (Array.isArray(parent)) {
+    // ASH's reference implementation reads `items.0` from an array, as well as `items[0]`.
+    const isIndex = typeof step === 'number' || /^\d+$/.test(step)
+    return isIndex ? parent[Number(step)] : undefined
+  }
+
+  const isOwnKey = typeof step === 'string' && isPlainObject(parent) && Object.hasOwn(parent, step)
+  return isOwnKey ? parent[step] : undefined
 }
 
-function copyAlong(result: Container, steps: readonly Step[], trail: unknown[]): void {
+/** Adds one path to `result`. `values` is what `follow` found along that path in the source. */
+function copyAlong(result: JsonContainer, steps: readonly PathStep[], values: unknown[]): void {
   let target = result
   for (let i = 0; i < steps.length; i++) {
     const step = steps[i]
-    const next: Step | undefined = steps[i + 1]
+    const nextStep: PathStep | undefined = steps[i + 1]
+    const original = values[i + 1]
     const existing = Object.hasOwn(target, step) ? target[step] : undefined
-    // A shorter path has brought this whole branch already.
-    if (existing === trail[i + 1]) return
+    // A shorter path has copied this whole branch already.
+    if (existing === original) return
 
-    if (Array.isArray(target)) {
-      while (target.length < Number(step)) target.push(holderOf(next))
+    if (Array.isArray(target)) fillGap(target, Number(step), nextStep)
+
+    let child = original
+    if (nextStep !== undefined) {
+      child = holds(existing, nextStep) ? existing : emptyContainerFor(nextStep)
     }
-    const child =
-      next === undefined ? trail[i + 1] : holds(existing, next) ? existing : holderOf(next)
     setOwn(target, step, child)
-    target = child as Container
+    target = child as JsonContainer
+  }
+}
+
+/**
+ * Pads an array up to an index, as ASH's reference implementation does: with null if the path ends
+ * there, and otherwise with empty containers.
+ */
+function fillGap(array: unknown[], index: number, nextStep: PathStep | undefined): void {
+  while (array.length < index) {
+    array.push(nextStep === undefined ? null : emptyContainerFor(nextStep))
   }
 }
 
 /** Whether a value is the kind of container that a step goes into. */
-export function holds(value: unknown, step: Step): boolean {
+export function holds(value: unknown, step: PathStep): boolean {
   return typeof step === 'number' ? Array.isArray(value) : isPlainObject(value)
 }
 
-/** An empty container for a step. The reference fills array gaps with the same, and with null before a leaf. */
-function holderOf(step: Step | undefined): unknown {
-  return step === undefined ? null : typeof step === 'number' ? [] : {}
+function emptyContainerFor(step: PathStep): unknown {
+  return typeof step === 'number' ? [] : {}
 }
 
 /** Assignment that treats `__proto__` as an ordinary key. */
-export function setOwn(target: Container, key: Step, value: unknown): void {
-  if (key === '__proto__')
+export function setOwn(target: JsonContainer, key: PathStep, value: unknown): void {
+  if (key === '__proto__') {
     Object.defineProperty(target, key, {
       value,
       enumerable: true,
       writable: true,
       configurable: true
     })
-  else target[key] = value
+  } else {
+    target[key] = value
+  }
 }

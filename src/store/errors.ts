@@ -9,19 +9,24 @@ export class StoreError extends Error {
   }
 }
 
+// Redis starts an error's message with its kind, in capitals.
+const REDIS_ERROR_KIND = /^[A-Z]{3,16}(?= )/
+
 /**
  * Keeps only the kind of a foreign error, such as `OOM` or `ECONNRESET`. Redis clients attach the
  * command's arguments to theirs, and the server may quote them, so the rest could hold a secret.
  */
 export function toStoreError(error: unknown): StoreError {
   if (error instanceof StoreError) return error
+
   const { message, code, name } = Object(error) as Record<string, unknown>
-  const kind =
-    /^[A-Z]{3,16}(?= )/.exec(String(message))?.[0] ??
-    [code, name].find(
-      (word): word is string => typeof word === 'string' && /^[A-Za-z_]{3,40}$/.test(word)
-    )
+  const redisKind = REDIS_ERROR_KIND.exec(String(message))?.[0]
+  const kind = redisKind ?? [code, name].find(isPlainWord)
   return new StoreError(`The store failed (${kind ?? 'unknown error'}).`)
+}
+
+function isPlainWord(value: unknown): value is string {
+  return typeof value === 'string' && /^[A-Za-z_]{3,40}$/.test(value)
 }
 
 export function corruptEntry(): StoreError {

@@ -2,27 +2,33 @@ import { MAX_ANSWER_LENGTH, SPENT } from '../contract.js'
 import { StoreError } from '../errors.js'
 import { ExpiryQueue } from './expiry-queue.js'
 
-interface Answer {
+interface AnswerEntry {
   readonly key: string
   readonly slot: number
-  /** Bytes, since a string can pin a larger one that it was cut from, and cannot be wiped. */
+  /**
+   * The value is held as bytes, since a string can pin a larger one that it was cut from, and
+   * cannot be wiped.
+   */
   value: Buffer
-  /** What the entry counts for against the limit. */
+  /** The bytes that the entry counts for against the limit. */
   cost: number
   /** True until the first swap, while the cost includes room for the longest answer. */
-  reserving: boolean
+  isReservation: boolean
 }
 
-// The record, its Buffer, and its places in the map and the queue.
-const OVERHEAD = 600
+// This covers an entry's object, its Buffer, and its places in the map and the queue.
+const ENTRY_OVERHEAD_BYTES = 600
 
-/** The entries of idempotent calls, bounded in bytes. A live one is never dropped, as its call could then run again. */
+/**
+ * The entries of idempotent calls, bounded in bytes. A live entry is never dropped, as its call
+ * could then run again.
+ */
 export class AnswerPool {
   private readonly maxBytes: number
   private usedBytes = 0
   private reservations = 0
-  private readonly byKey = new Map<string, Answer>()
-  private readonly bySlot: Array<Answer | undefined> = []
+  private readonly byKey = new Map<string, AnswerEntry>()
+  private readonly bySlot: Array<AnswerEntry | undefined> = []
   private readonly freeSlots: number[] = []
   private readonly queue = new ExpiryQueue([])
 
@@ -34,7 +40,10 @@ export class AnswerPool {
     return this.byKey.size
   }
 
-  /** Sets room aside for the answer, so that a call is refused before its handler runs and not after. */
+  /**
+   * Adds an entry and reserves room for the longest answer, so that a full store refuses a call
+   * before its handler runs and not after.
+   */
   add(key: string, value: string, ttlMs: number, now: number): boolean {
     if (this.find(key, now) !== undefined) return false
     const cost = costOf(key, Math.max(Buffer.byteLength(value), MAX_ANSWER_LENGTH))
@@ -45,7 +54,7 @@ export class AnswerPool {
       slot: this.freeSlots.pop() ?? this.bySlot.length,
       value: bytesOf(value),
       cost,
-      reserving: true
+      isReservation: true
     }
     this.reservations++
     this.byKey.set(key, answer)
@@ -69,41 +78,50 @@ export class AnswerPool {
 
   /** Drops the entry that expires first if its time is up, and says whether it did. */
   dropExpired(now: number): boolean {
-    if (this.queue.firstExpiry > now) return false
-    this.drop(this.bySlot[this.queue.first]!)
+    const first = this.bySlot[this.queue.first]
+    if (first === undefined || this.queue.firstExpiry > now) return false
+    this.drop(first)
     return true
   }
 
-  private find(key: string, now: number): Answer | undefined {
+  private find(key: string, now: number): AnswerEntry | undefined {
     const answer = this.byKey.get(key)
-    if (answer === undefined || this.queue.expiryOf(answer.slot)! > now) return answer
+    if (answer === undefined || this.queue.expiryOf(answer.slot) > now) return answer
     this.drop(answer)
     return undefined
   }
 
+  /** Counts bytes against the limit, dropping expired entries if that makes room for them. */
   private charge(bytes: number, now: number): void {
     while (this.usedBytes + bytes > this.maxBytes) {
       if (this.dropExpired(now)) continue
-      // A running call gives back most of its room when it ends.
-      const seconds = this.reservations > 0 ? 1 : Math.ceil((this.queue.firstExpiry - now) / 1000)
       throw new StoreError(
-        'The memory store has no room for another answer; raise maxAnswerBytes, or lower idempotencyTtlSeconds.',
-        seconds === Infinity ? undefined : seconds
+        'The memory store has no room for another answer; ' +
+          'raise maxAnswerBytes, or lower idempotencyTtlSeconds.',
+        this.secondsUntilRoom(now)
       )
     }
     this.usedBytes += bytes
   }
 
-  private replace(answer: Answer, value: string, now: number): void {
+  private secondsUntilRoom(now: number): number | undefined {
+    // A running call gives back most of its reservation when it ends.
+    if (this.reservations > 0) return 1
+
+    const seconds = Math.ceil((this.queue.firstExpiry - now) / 1000)
+    return seconds === Infinity ? undefined : seconds
+  }
+
+  private replace(answer: AnswerEntry, value: string, now: number): void {
     const cost = costOf(answer.key, Buffer.byteLength(value))
     this.charge(cost - answer.cost, now)
-    this.release(answer)
+    this.clearValue(answer)
     answer.value = bytesOf(value)
     answer.cost = cost
   }
 
-  private drop(answer: Answer): void {
-    this.release(answer)
+  private drop(answer: AnswerEntry): void {
+    this.clearValue(answer)
     this.usedBytes -= answer.cost
     this.byKey.delete(answer.key)
     this.bySlot[answer.slot] = undefined
@@ -111,18 +129,19 @@ export class AnswerPool {
     this.queue.remove(answer.slot)
   }
 
-  private release(answer: Answer): void {
+  /** Wipes an entry's value, and ends its reservation if it has one. */
+  private clearValue(answer: AnswerEntry): void {
     answer.value.fill(0)
-    if (answer.reserving) this.reservations--
-    answer.reserving = false
+    if (answer.isReservation) this.reservations--
+    answer.isReservation = false
   }
 }
 
 function costOf(key: string, valueBytes: number): number {
-  return OVERHEAD + key.length + valueBytes
+  return ENTRY_OVERHEAD_BYTES + key.length + valueBytes
 }
 
-/** Not `Buffer.from`, whose small results each keep a whole shared slab alive. */
+/** Avoids `Buffer.from`, whose small results each keep a whole shared slab of memory alive. */
 function bytesOf(text: string): Buffer {
   const bytes = Buffer.alloc(Buffer.byteLength(text))
   bytes.write(text)

@@ -1,52 +1,86 @@
-/** A binary min-heap of slots by expiry, from whose middle a slot can leave. */
+/** A binary min-heap of slots, ordered by expiry. Any slot can be removed, not only the first. */
 export class ExpiryQueue {
   private readonly slots: number[] = []
   private readonly times: number[] = []
   private readonly positions: number[]
 
-  /** `positions` maps slots to their places. Queues that never hold the same slot can share it. */
+  /**
+   * `positions` maps each slot to its index in the heap. Queues that never hold the same slot can
+   * share one such array.
+   */
   constructor(positions: number[]) {
     this.positions = positions
   }
 
+  /** The slot that expires first, if the queue is not empty. */
   get first(): number {
     return this.slots[0]
   }
 
-  /** When the first slot expires; never, if there is none. */
+  /** When the first slot expires, or `Infinity` if the queue is empty. */
   get firstExpiry(): number {
     return this.times.length === 0 ? Infinity : this.times[0]
   }
 
-  expiryOf(slot: number): number | undefined {
+  has(slot: number): boolean {
     const position = this.positions[slot]
     return position < this.slots.length && this.slots[position] === slot
-      ? this.times[position]
-      : undefined
+  }
+
+  /** When a slot expires. The slot must be in this queue. */
+  expiryOf(slot: number): number {
+    return this.times[this.positions[slot]]
   }
 
   add(slot: number, expiresAt: number): void {
+    const end = this.slots.length
     this.slots.push(slot)
-    this.settle(slot, expiresAt, this.times.push(expiresAt) - 1)
+    this.times.push(expiresAt)
+    this.place(slot, expiresAt, end)
   }
 
+  /** Removes a slot, and fills its position with the last slot of the heap. */
   remove(slot: number): void {
-    const last = this.slots.pop()!
-    const expiresAt = this.times.pop()!
-    if (last !== slot) this.settle(last, expiresAt, this.positions[slot])
+    const end = this.slots.length - 1
+    const lastSlot = this.slots[end]
+    const lastExpiry = this.times[end]
+    this.slots.pop()
+    this.times.pop()
+    if (lastSlot !== slot) this.place(lastSlot, lastExpiry, this.positions[slot])
   }
 
-  /** Moves a slot up or down from a vacant position to where it belongs. */
-  private settle(slot: number, expiresAt: number, vacant: number): void {
+  /** Puts a slot where it belongs, starting from a vacant position. */
+  private place(slot: number, expiresAt: number, vacant: number): void {
+    const raised = this.siftUp(vacant, expiresAt)
+    const position = this.siftDown(raised, expiresAt)
+    this.put(slot, expiresAt, position)
+  }
+
+  /** Moves a vacancy up past the parents that expire later, and returns its new position. */
+  private siftUp(vacant: number, expiresAt: number): number {
     const { slots, times } = this
-    for (let parent; vacant > 0 && times[(parent = (vacant - 1) >> 1)] > expiresAt; vacant = parent)
+    while (vacant > 0) {
+      const parent = (vacant - 1) >> 1
+      const parentExpiresLater = times[parent] > expiresAt
+      if (!parentExpiresLater) break
       this.put(slots[parent], times[parent], vacant)
-    for (let child; (child = 2 * vacant + 1) < times.length; vacant = child) {
-      if (child + 1 < times.length && times[child + 1] < times[child]) child++
+      vacant = parent
+    }
+    return vacant
+  }
+
+  /** Moves a vacancy down past the children that expire sooner, and returns its new position. */
+  private siftDown(vacant: number, expiresAt: number): number {
+    const { slots, times } = this
+    while (2 * vacant + 1 < times.length) {
+      const left = 2 * vacant + 1
+      const right = left + 1
+      const child = right < times.length && times[right] < times[left] ? right : left
       if (times[child] >= expiresAt) break
       this.put(slots[child], times[child], vacant)
+      vacant = child
     }
-    this.put(slot, expiresAt, vacant)
+    return vacant
   }
 
   private put(slot: number, expiresAt: number, position: number): void {

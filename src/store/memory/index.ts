@@ -6,17 +6,30 @@ import { AnswerPool } from './answer-pool.js'
 import { ExpiryQueue } from './expiry-queue.js'
 import { NO_SLOT, TextTable } from './text-table.js'
 
+/** The limits of {@link memoryStore}. Past either, a request that needs a new entry gets 500. */
 export interface MemoryStoreOptions {
-  /** The most entries held at once, at about 300 bytes each. Default 250,000. */
+  /**
+   * The most books, contexts, links, tokens and markers held at once, at about 300 bytes each.
+   *
+   * @default 250_000
+   */
   maxEntries?: number
-  /** The most bytes held for the answers of idempotent calls, which `maxEntries` does not count. Default 100 MiB. */
+  /**
+   * The most bytes held for the answers of idempotent calls, which `maxEntries` does not count. It
+   * must be at least 100,000.
+   *
+   * @default 104_857_600 (100 MiB)
+   */
   maxAnswerBytes?: number
 }
 
-// Room for one call: the longest answer, its key and its overhead.
+const DEFAULT_MAX_ENTRIES = 250_000
+const DEFAULT_MAX_ANSWER_BYTES = 100 * 2 ** 20
+// The minimum is room for one call: the longest answer, its key and its overhead.
 const MIN_ANSWER_BYTES = 100_000
 const SWEEP_INTERVAL_MS = 1000
-// The first slice runs before the code is optimized, and takes ten times as long as the rest.
+// The most entries that one sweep drops. The number is small because the first sweep runs before
+// the code is optimized, and takes ten times as long as later ones.
 const SWEEP_SLICE = 250
 
 export class MemoryStore implements Store {
@@ -38,27 +51,31 @@ export class MemoryStore implements Store {
 
   add(key: string, value: string, ttlMs: number): boolean {
     if (this.timer === undefined) this.sweepIn(SWEEP_INTERVAL_MS)
+
     const now = Date.now()
-    if (isAnswer(key)) return this.answers.add(key, value, ttlMs, now)
+    if (isAnswerKey(key)) return this.answers.add(key, value, ttlMs, now)
+
     if (this.find(key, now) !== NO_SLOT) return false
     if (this.table.size >= this.maxEntries) this.makeRoom(now)
 
-    this.queueFor(value).add(this.table.insert(key, value), now + ttlMs)
+    const slot = this.table.insert(key, value)
+    this.queueFor(value).add(slot, now + ttlMs)
     return true
   }
 
   get(key: string): string | undefined {
-    if (isAnswer(key)) return this.answers.get(key, Date.now())
+    if (isAnswerKey(key)) return this.answers.get(key, Date.now())
     const slot = this.find(key, Date.now())
     return slot === NO_SLOT ? undefined : this.table.valueAt(slot)
   }
 
   swap(key: string, expected: string, next: string): boolean {
-    if (isAnswer(key)) return this.answers.swap(key, expected, next, Date.now())
+    if (isAnswerKey(key)) return this.answers.swap(key, expected, next, Date.now())
     const slot = this.find(key, Date.now())
     if (slot === NO_SLOT || this.table.valueAt(slot) !== expected) return false
+
     const queue = this.queueFor(expected)
-    const expiresAt = queue.expiryOf(slot)!
+    const expiresAt = queue.expiryOf(slot)
     queue.remove(slot)
     this.table.replace(slot, key, next)
     this.queueFor(next).add(slot, expiresAt)
@@ -67,35 +84,39 @@ export class MemoryStore implements Store {
 
   claimBit(key: string, bit: number): boolean | undefined {
     const now = Date.now()
-    if (isAnswer(key)) {
-      const value = this.answers.get(key, now)
-      return value === undefined
-        ? undefined
-        : !hasBit(value, bit) && this.answers.swap(key, value, withBit(value, bit), now)
-    }
+    if (isAnswerKey(key)) return this.claimAnswerBit(key, bit, now)
     const slot = this.find(key, now)
     return slot === NO_SLOT ? undefined : this.table.claimBit(slot, bit)
   }
 
   dropIf(key: string, expected: string): boolean {
-    if (isAnswer(key)) return this.answers.swap(key, expected, SPENT, Date.now())
+    if (isAnswerKey(key)) return this.answers.swap(key, expected, SPENT, Date.now())
     const slot = this.find(key, Date.now())
     if (slot === NO_SLOT || this.table.valueAt(slot) !== expected) return false
     this.drop(this.queueFor(expected), slot)
     return true
   }
 
-  /** Stops the one timer. The entries stay, and the next `add` starts it again. */
+  /** Stops the timer that drops expired entries. The next `add` starts it again. */
   stopSweeping(): void {
     clearTimeout(this.timer)
     this.timer = undefined
   }
 
+  private claimAnswerBit(key: string, bit: number, now: number): boolean | undefined {
+    const value = this.answers.get(key, now)
+    if (value === undefined) return undefined
+    if (hasBit(value, bit)) return false
+    return this.answers.swap(key, value, withBit(value, bit), now)
+  }
+
+  /** The slot of a key, or `NO_SLOT`. An expired entry is dropped, and counts as absent. */
   private find(key: string, now: number): number {
     const slot = this.table.find(key)
     if (slot === NO_SLOT) return slot
-    const queue = this.live.expiryOf(slot) === undefined ? this.spent : this.live
-    if (queue.expiryOf(slot)! > now) return slot
+
+    const queue = this.live.has(slot) ? this.live : this.spent
+    if (queue.expiryOf(slot) > now) return slot
     this.drop(queue, slot)
     return NO_SLOT
   }
@@ -112,18 +133,26 @@ export class MemoryStore implements Store {
     this.drop(queue, queue.first)
   }
 
-  /** Works in slices, so that a mass expiry never holds up requests. */
+  /** Drops expired entries in slices, so that a mass expiry never holds up requests. */
   private sweep(): void {
     const now = Date.now()
-    for (let dropped = 0; dropped < SWEEP_SLICE; dropped++) {
-      const queue = this.live.firstExpiry <= now ? this.live : this.spent
-      if (queue.firstExpiry <= now) this.drop(queue, queue.first)
-      else if (!this.answers.dropExpired(now))
-        return this.table.size + this.answers.size === 0
-          ? this.stopSweeping()
-          : this.sweepIn(SWEEP_INTERVAL_MS)
+    let dropped = 0
+    while (dropped < SWEEP_SLICE && this.dropExpired(now)) dropped++
+
+    const isEmpty = this.table.size + this.answers.size === 0
+    if (dropped === SWEEP_SLICE) this.sweepIn(1)
+    else if (isEmpty) this.stopSweeping()
+    else this.sweepIn(SWEEP_INTERVAL_MS)
+  }
+
+  /** Drops one expired entry of any kind, and says whether there was one. */
+  private dropExpired(now: number): boolean {
+    const queue = this.live.firstExpiry <= now ? this.live : this.spent
+    if (queue.firstExpiry <= now) {
+      this.drop(queue, queue.first)
+      return true
     }
-    this.sweepIn(1)
+    return this.answers.dropExpired(now)
   }
 
   private sweepIn(delay: number): void {
@@ -140,13 +169,14 @@ export class MemoryStore implements Store {
   }
 }
 
-function isAnswer(key: string): boolean {
+function isAnswerKey(key: string): boolean {
   return key.startsWith(ANSWER_PREFIX)
 }
 
 /**
  * A bounded store for a single process. It never keeps the process alive.
  *
+ * @throws {TypeError} If an option is unknown or out of range.
  * @example fastify.register(ash, { store: memoryStore({ maxEntries: 1_000_000 }) })
  */
 export function memoryStore(options: MemoryStoreOptions = {}): Store {
@@ -154,5 +184,6 @@ export function memoryStore(options: MemoryStoreOptions = {}): Store {
     maxEntries: integer(1),
     maxAnswerBytes: integer(MIN_ANSWER_BYTES)
   })
-  return new MemoryStore(options.maxEntries ?? 250_000, options.maxAnswerBytes ?? 100 * 2 ** 20)
+  const { maxEntries = DEFAULT_MAX_ENTRIES, maxAnswerBytes = DEFAULT_MAX_ANSWER_BYTES } = options
+  return new MemoryStore(maxEntries, maxAnswerBytes)
 }

@@ -1,137 +1,141 @@
 // The driver for ioredis, and for iovalkey, which is a fork of it.
-import type { Writable } from 'node:stream'
-import { setImmediate } from 'node:timers'
 import { StoreError } from '../errors.js'
 import { sendToOwner, type Cluster } from './cluster.js'
 import {
   commandOf,
   withWait,
-  type Command,
-  type Driver,
-  type Key,
-  type RedisClient
+  type RedisClient,
+  type RedisCommand,
+  type RedisDriver,
+  type RedisKey
 } from './driver.js'
-import { NOTHING } from './scripts.js'
+import { ioredisKeyPrefix, type WithPrefixOption } from './internals/ioredis-key-prefix.js'
+import { pipelineWithoutPrefix } from './internals/ioredis-pipeline-prefix.js'
+import { primaryAddressOf, type WithSlotAddresses } from './internals/ioredis-slot-map.js'
+import { batchSocketWrites, type WithSocket } from './internals/ioredis-socket.js'
+import { NO_OP } from './scripts.js'
 
-interface Address {
+interface NodeAddress {
   host: string
   port: number
 }
 
+type NatMap = Record<string, NodeAddress | undefined> | ((address: string) => NodeAddress | null)
+
 interface IoPipeline {
   options: object
-  call(...args: [...Command, (error: Error | null, reply: unknown) => void]): unknown
+  call(...args: [...RedisCommand, (error: Error | null, reply: unknown) => void]): unknown
   exec(): Promise<unknown>
 }
 
-interface IoClient {
-  options: Address
-  /** A Cluster has none, nor a client that has yet to connect. */
-  stream?: Writable
+interface IoClient extends WithSocket {
+  options: NodeAddress
   get(key: string): Promise<unknown>
-  set(...args: Key[]): Promise<unknown>
-  eval(...args: Key[]): Promise<unknown>
+  set(...args: RedisKey[]): Promise<unknown>
+  eval(...args: RedisKey[]): Promise<unknown>
   info(section: string): Promise<unknown>
   pipeline(): IoPipeline
 }
 
-interface IoCluster extends Omit<IoClient, 'options'> {
-  options: {
-    keyPrefix?: Key
-    natMap?: Record<string, Address | undefined> | ((address: string) => Address | null)
-  }
-  slots: Array<string[] | undefined>
+interface IoCluster extends Omit<IoClient, 'options'>, WithSlotAddresses {
+  options: WithPrefixOption['options'] & { natMap?: NatMap }
   nodes(role: 'all' | 'master'): IoClient[]
 }
 
-export function ioredisDriver(given: RedisClient): Driver {
+export function ioredisDriver(given: RedisClient): RedisDriver {
   const client = given as IoClient | IoCluster
-  const plain: Pick<Driver, 'get' | 'write'> = {
-    get(key) {
-      gather(client.stream)
-      return client.get(key)
+  return 'nodes' in client ? clusterDriver(client) : singleNodeDriver(client)
+}
+
+function singleNodeDriver(client: IoClient): RedisDriver {
+  return {
+    ...routedByClient(client),
+    writeAndWait(write, replicas, timeoutMs) {
+      const commands = withWait(commandOf(write, write.key), replicas, timeoutMs)
+      return sendInOrder(client.pipeline(), commands)
     },
-    write(write) {
-      gather(client.stream)
-      const [name, ...args] = commandOf(write, write.key)
-      return client[name as 'set' | 'eval'](...args)
-    }
+    memoryInfo: async () => [await client.info('memory')]
   }
-  if (!('nodes' in client)) {
-    return {
-      ...plain,
-      writeAndWait: (write, replicas, timeoutMs) =>
-        sendInOrder(client.pipeline(), withWait(commandOf(write, write.key), replicas, timeoutMs)),
-      memoryInfo: async () => [await client.info('memory')]
-    }
-  }
+}
+
+function clusterDriver(client: IoCluster): RedisDriver {
   const cluster = clusterOf(client)
   return {
-    ...plain,
+    ...routedByClient(client),
     writeAndWait: (write, replicas, timeoutMs) =>
       sendToOwner(cluster, write.key, key => withWait(commandOf(write, key), replicas, timeoutMs)),
     memoryInfo: () => Promise.all(client.nodes('master').map(node => node.info('memory')))
   }
 }
 
-/** ioredis makes a system call for each command, which costs more than the rest of a check. Those of one turn of the event loop can share one. */
-function gather(socket: Writable | undefined): void {
-  if (socket?.writableCorked !== 0) return
-  socket.cork()
-  setImmediate(() => socket.uncork())
+/** The operations that are one command each, which the client can route by itself. */
+function routedByClient(client: IoClient | IoCluster): Pick<RedisDriver, 'get' | 'write'> {
+  return {
+    get(key) {
+      batchSocketWrites(client)
+      return client.get(key)
+    },
+    write(write) {
+      batchSocketWrites(client)
+      const [name, ...args] = commandOf(write, write.key)
+      return client[name as 'set' | 'eval'](...args)
+    }
+  }
 }
 
 /**
- * After a lost connection ioredis resends a pipeline whole, or aborts what is left of it. But `reconnectOnError`
- * can resend a failed write alone, and its reply then comes after that of WAIT.
+ * Sends commands in a pipeline, and rejects unless their replies come in order. After a lost
+ * connection ioredis resends a pipeline whole, or aborts what is left of it. But `reconnectOnError`
+ * can resend a failed write alone, and the write's reply then comes after that of WAIT.
  */
-function sendInOrder(pipeline: IoPipeline, commands: Command[]): Promise<unknown[]> {
+function sendInOrder(pipeline: IoPipeline, commands: RedisCommand[]): Promise<unknown[]> {
   return new Promise((resolve, reject) => {
     const replies: unknown[] = []
     for (const [index, command] of commands.entries()) {
       pipeline.call(...command, (error, reply) => {
-        if (error !== null) reject(error)
-        else if (index !== replies.length)
-          reject(
-            new StoreError(
-              'The Redis client resent a write without its WAIT, so no replica confirmed it.'
-            )
-          )
-        else if (replies.push(reply) === commands.length) resolve(replies)
+        if (error !== null) return reject(error)
+        if (index !== replies.length) return reject(resentAlone())
+
+        replies.push(reply)
+        if (replies.length === commands.length) resolve(replies)
       })
     }
     pipeline.exec().catch(reject)
   })
 }
 
+function resentAlone(): StoreError {
+  return new StoreError(
+    'The Redis client resent a write without its WAIT, so no replica confirmed it.'
+  )
+}
+
 function clusterOf(client: IoCluster): Cluster<IoClient> {
-  const { keyPrefix, natMap } = client.options
-  const connectedTo = (address: string): IoClient | undefined =>
-    client.nodes('all').find(node => spell(node.options) === address)
-  const nodeAt = (address: string): IoClient | undefined => {
+  const { natMap } = client.options
+
+  function nodeConnectedTo(address: string): IoClient | undefined {
+    return client.nodes('all').find(node => formatAddress(node.options) === address)
+  }
+
+  function nodeAt(address: string): IoClient | undefined {
     const mapped = typeof natMap === 'function' ? natMap(address) : natMap?.[address]
-    return connectedTo(mapped ? spell(mapped) : address)
+    return nodeConnectedTo(mapped ? formatAddress(mapped) : address)
   }
 
   return {
-    keyPrefix,
+    keyPrefix: ioredisKeyPrefix(client),
     nodeAt,
     ownerOf(slot) {
-      const address = client.slots[slot]?.[0]
-      // From a redirection until its next refresh, the client's map has the address as Redis spelt it.
-      return address === undefined ? undefined : (connectedTo(address) ?? nodeAt(address))
+      const address = primaryAddressOf(client, slot)
+      if (address === undefined) return undefined
+      // The client may or may not have applied `natMap` to this address, so both are tried.
+      return nodeConnectedTo(address) ?? nodeAt(address)
     },
-    send(node, commands) {
-      // A node inherits a prefix that was given in `redisOptions`, and would add it a second time.
-      const pipeline = Object.assign(node.pipeline(), {
-        options: { ...node.options, keyPrefix: '' }
-      })
-      return sendInOrder(pipeline, commands)
-    },
-    probe: key => client.eval(NOTHING, '1', key)
+    send: (node, commands) => sendInOrder(pipelineWithoutPrefix(node), commands),
+    probe: key => client.eval(NO_OP, '1', key)
   }
 }
 
-function spell({ host, port }: Address): string {
+function formatAddress({ host, port }: NodeAddress): string {
   return `${host}:${port}`
 }

@@ -1,63 +1,64 @@
-// The driver for node-redis 4 and later. Its pools and Sentinel clients keep a pipeline on one connection.
+// The driver for node-redis 4 and later. Its pools and Sentinel clients keep a pipeline on one
+// connection, so they are driven like a single client.
 import { sendToOwner, type Cluster } from './cluster.js'
 import {
   commandOf,
   withWait,
-  type Command,
-  type Driver,
-  type Key,
+  type RedisCommand,
+  type RedisDriver,
+  type RedisKey,
   type RedisClient,
-  type Write
+  type RedisWrite
 } from './driver.js'
-import { NOTHING } from './scripts.js'
+import { nodeRedisKeyPrefix, type WithPrivatePrefix } from './internals/node-redis-key-prefix.js'
+import { nodeAtAddress, primaryNodeOf, type WithNodeMaps } from './internals/node-redis-slot-map.js'
+import { isNodeRedis4 } from './internals/node-redis-version.js'
+import { NO_OP } from './scripts.js'
 
-interface Commands<Result> {
+interface WriteCommands<Result> {
   set(key: string, value: string, options: object): Result
   eval(script: string, options: object): Result
 }
 
-interface Batch extends Commands<Batch> {
-  wait(replicas: number, timeoutMs: number): Batch
-  addCommand(command: Command): Batch
+interface NodePipeline extends WriteCommands<NodePipeline> {
+  wait(replicas: number, timeoutMs: number): NodePipeline
+  addCommand(command: RedisCommand): NodePipeline
   execAsPipeline(): Promise<unknown[]>
 }
 
-interface NodeClient extends Commands<Promise<unknown>> {
+interface NodeClient extends WriteCommands<Promise<unknown>> {
   get(key: string): Promise<unknown>
   info(section: string): Promise<unknown>
-  multi(): Batch
+  multi(): NodePipeline
 }
 
-interface NodeCluster extends NodeClient {
-  /** The `keyPrefix` option, which has no public getter. */
-  _keyPrefix?: Key
+interface NodeCluster extends NodeClient, WithNodeMaps, WithPrivatePrefix {
   masters: object[]
-  slots: Array<{ master: object } | undefined>
-  nodeByAddress: Map<string, object>
   nodeClient(node: object): NodeClient | Promise<NodeClient>
-  sendCommand(key: Key, isReadonly: boolean, command: Command): Promise<unknown>
+  sendCommand(key: RedisKey, isReadonly: boolean, command: RedisCommand): Promise<unknown>
 }
 
-export function nodeRedisDriver(given: RedisClient): Driver {
+export function nodeRedisDriver(given: RedisClient): RedisDriver {
   const client = given as NodeClient | NodeCluster
-  const single: Driver = {
-    get: key => client.get(key),
-    write: write => send(client, write),
+  return 'masters' in client ? clusterDriver(client) : singleNodeDriver(client)
+}
+
+function singleNodeDriver(client: NodeClient): RedisDriver {
+  return {
+    ...routedByClient(client),
     writeAndWait: (write, replicas, timeoutMs) =>
-      send(client.multi(), write).wait(replicas, timeoutMs).execAsPipeline(),
+      issueWrite(client.multi(), write).wait(replicas, timeoutMs).execAsPipeline(),
     memoryInfo: async () => [await client.info('memory')]
   }
-  if (!('masters' in client)) return single
+}
 
+function clusterDriver(client: NodeCluster): RedisDriver {
   const cluster = clusterOf(client)
-  const routed: Pick<Driver, 'get' | 'write'> = {
-    get: async key => (await sendToOwner(cluster, key, fullKey => [['get', fullKey]]))[0],
-    write: async write => (await sendToOwner(cluster, write.key, key => [commandOf(write, key)]))[0]
-  }
-  // Version 4 sends EVAL to any node, and lets other commands come between ASKING and the one that it is for.
-  const isVersion4 = 'commandsExecutor' in client
+  // Version 4 sends EVAL to any node, and lets other commands come between ASKING and the command
+  // that it is for. So the store routes even single commands for that version.
+  const singleCommands = isNodeRedis4(client) ? routedByStore(cluster) : routedByClient(client)
   return {
-    ...(isVersion4 ? routed : single),
+    ...singleCommands,
     writeAndWait: (write, replicas, timeoutMs) =>
       sendToOwner(cluster, write.key, key => withWait(commandOf(write, key), replicas, timeoutMs)),
     memoryInfo: () =>
@@ -65,7 +66,28 @@ export function nodeRedisDriver(given: RedisClient): Driver {
   }
 }
 
-function send<Result>(target: Commands<Result>, write: Write): Result {
+function routedByClient(client: NodeClient): Pick<RedisDriver, 'get' | 'write'> {
+  return {
+    get: key => client.get(key),
+    write: write => issueWrite(client, write)
+  }
+}
+
+function routedByStore(cluster: Cluster<object>): Pick<RedisDriver, 'get' | 'write'> {
+  return {
+    async get(key) {
+      const [reply] = await sendToOwner(cluster, key, fullKey => [['get', fullKey]])
+      return reply
+    },
+    async write(write) {
+      const [reply] = await sendToOwner(cluster, write.key, fullKey => [commandOf(write, fullKey)])
+      return reply
+    }
+  }
+}
+
+/** Sends a write on a client, or adds it to a pipeline. */
+function issueWrite<Result>(target: WriteCommands<Result>, write: RedisWrite): Result {
   return write.kind === 'add'
     ? target.set(write.key, write.value, { PX: write.ttlMs, NX: true })
     : target.eval(write.script, { keys: [write.key], arguments: write.args })
@@ -73,14 +95,15 @@ function send<Result>(target: Commands<Result>, write: Write): Result {
 
 function clusterOf(client: NodeCluster): Cluster<object> {
   return {
-    keyPrefix: client._keyPrefix,
-    ownerOf: slot => client.slots[slot]?.master,
-    nodeAt: address => client.nodeByAddress.get(address),
+    keyPrefix: nodeRedisKeyPrefix(client),
+    ownerOf: slot => primaryNodeOf(client, slot),
+    nodeAt: address => nodeAtAddress(client, address),
     async send(node, commands) {
-      const batch = (await client.nodeClient(node)).multi()
-      for (const command of commands) batch.addCommand(command)
-      return batch.execAsPipeline()
+      const connection = await client.nodeClient(node)
+      const pipeline = connection.multi()
+      for (const command of commands) pipeline.addCommand(command)
+      return pipeline.execAsPipeline()
     },
-    probe: (_, fullKey) => client.sendCommand(fullKey, false, ['eval', NOTHING, '1', fullKey])
+    probe: (_, fullKey) => client.sendCommand(fullKey, false, ['eval', NO_OP, '1', fullKey])
   }
 }

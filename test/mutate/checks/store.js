@@ -1,18 +1,49 @@
 export default {
   'store/errors.js': [
-    { from: "${kind ?? 'unknown error'}", to: '${message} ${JSON.stringify(error.command)}' }
+    {
+      rule: "A store's error never quotes the client's message or command.",
+      from: "${kind ?? 'unknown error'}",
+      to: '${message} ${JSON.stringify(error.command)}'
+    }
   ],
   'store/memory/answer-pool.js': [
-    { from: 'Math.max(Buffer.byteLength(value), MAX_ANSWER_LENGTH)', to: 'value.length' }
+    {
+      rule: 'A running call reserves room for the longest answer.',
+      from: 'Math.max(Buffer.byteLength(value), MAX_ANSWER_LENGTH)',
+      to: 'value.length'
+    }
   ],
   'store/memory/index.js': [
     {
-      from: 'next, Date.now()); const slot = this.find(key, Date.now()); if (slot === NO_SLOT || this.table.valueAt(slot) !== expected)',
-      to: 'next, Date.now()); const slot = this.find(key, Date.now()); if (slot === NO_SLOT)'
+      rule: 'A swap replaces only the expected value.',
+      from: '|| this.table.valueAt(slot) !== expected) return false; const queue',
+      to: ') return false; const queue'
     },
-    { from: 'queue.expiryOf(slot) > now', to: 'true' }
+    {
+      rule: 'An expired entry counts as absent.',
+      from: 'queue.expiryOf(slot) > now',
+      to: 'true'
+    }
   ],
-  'store/redis/cluster.js': [{ from: "['asking']", to: "['ping']" }],
-  'store/redis/index.js': [{ from: 'this.timeoutMs);', to: '20000);' }],
-  'store/redis/ioredis.js': [{ from: 'index !== replies.length', to: 'false' }]
+  'store/redis/cluster.js': [
+    {
+      rule: 'A command that follows an ASK redirection comes after ASKING.',
+      from: "['asking']",
+      to: "['ping']"
+    }
+  ],
+  'store/redis/index.js': [
+    {
+      rule: 'An operation fails once timeoutMs has passed.',
+      from: 'this.timeoutMs);',
+      to: '20000);'
+    }
+  ],
+  'store/redis/ioredis.js': [
+    {
+      rule: 'A write whose reply comes after that of its WAIT is not confirmed.',
+      from: 'index !== replies.length',
+      to: 'false'
+    }
+  ]
 }

@@ -20,13 +20,17 @@ const STATUS = {
   HASHBACK_HASH_MISMATCH: 400,
   HASHBACK_TOKEN_REQUEST_INVALID: 400,
   HASHBACK_INTERNAL_ERROR: 500,
-  // Thrown on the caller's side only.
+  // Only the caller's side throws this last code.
   HASHBACK_EXCHANGE_FAILED: 502
 } as const
 
+/** The codes of a {@link HashbackError}. `docs/hashback.md` gives the causes of each. */
 export type HashbackErrorCode = keyof typeof STATUS
 
-/** A failure of a HashBack exchange, on either side. */
+/**
+ * A failure of a HashBack exchange, on either side. The server sends it as a refusal, and
+ * `hashbackFetch` rejects with it.
+ */
 export class HashbackError extends ProtocolError<HashbackErrorCode> {
   override readonly name = 'HashbackError'
 
@@ -36,7 +40,6 @@ export class HashbackError extends ProtocolError<HashbackErrorCode> {
 }
 
 export function toHashbackError(error: unknown): HashbackError {
-  return error instanceof HashbackError
-    ? error
-    : new HashbackError('HASHBACK_INTERNAL_ERROR', ...explainFault(error))
+  if (error instanceof HashbackError) return error
+  return new HashbackError('HASHBACK_INTERNAL_ERROR', ...explainFault(error))
 }

@@ -1,78 +1,114 @@
+// Which Verify URLs a caller owns. A caller registers a prefix: a folder, or a URL that ends in one
+// open parameter. It owns each URL that adds a single file name or value to that prefix.
 import { percentDecode } from '../lib/text.js'
-import { isPunycode } from './claim.js'
+import { isPunycode } from './encoding.js'
 import { HashbackError } from './errors.js'
 
-// Checked on the text as sent, since the URL parser tidies away the very things that are forbidden.
+// These patterns are matched against the text as sent, since the URL parser tidies away the very
+// things that are forbidden.
 const HTTPS_URL = /^https:\/\/([^/?@%]+)(\/[^?]*)(?:\?.*)?$/i
-const NEVER = /[\s\p{Cc}#\\]|%5c/iu
+const FORBIDDEN_ANYWHERE = /[\s\p{Cc}#\\]|%5c/iu
 const ENCODED_SLASH = /%2f/i
 const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i
 
-/** The URL, if it is https and has no userinfo, fragment, dot segment or encoded slash in its path. */
-function parsePlain(text: string): URL | undefined {
+const ONE_OPEN_PARAMETER = /^\?[^&=;]+=$/
+// A value may not hold "%" or ";", as some servers decode twice, or read ";" as a separator.
+const PLAIN_VALUE = /^[^\p{Cc}\\?#&;%]+$/u
+
+/** Describes the valid prefixes for an error message, to follow "must be". */
+export const PREFIX_FORMS =
+  'an https folder such as "https://carol.example/hashback/", ' +
+  'or a URL with one open parameter such as "https://carol.example/hashback?id="'
+
+/**
+ * Parses a URL if it is https, has no userinfo, fragment or backslash, and has no dot segment or
+ * encoded slash in its path.
+ */
+function parsePlainUrl(text: string): URL | undefined {
   const match = HTTPS_URL.exec(text)
-  const isPlain =
-    match !== null &&
-    !(ENCODED_SLASH.test(match[2]) || NEVER.test(text) || DOT_SEGMENT.test(match[2]))
-  return isPlain && URL.canParse(text) ? new URL(text) : undefined
+  if (match === null) return undefined
+
+  const path = match[2]
+  if (ENCODED_SLASH.test(path)) return undefined
+  if (FORBIDDEN_ANYWHERE.test(text)) return undefined
+  if (DOT_SEGMENT.test(path)) return undefined
+  return URL.canParse(text) ? new URL(text) : undefined
 }
 
 export function readVerifyUrl(text: string): URL {
-  const url = parsePlain(text)
-  if (url === undefined || isPunycode(text.split('/')[2])) {
+  const url = parsePlainUrl(text)
+  const hostAsSent = text.split('/')[2]
+  if (url === undefined || isPunycode(hostAsSent)) {
     throw new HashbackError(
       'HASHBACK_VERIFY_INVALID',
-      'Verify must be an https URL with no userinfo, fragment, backslash or xn-- label, and no dot segment or encoded slash in its path.'
+      'Verify must be an https URL with no userinfo, fragment, backslash or xn-- label, ' +
+        'and no dot segment or encoded slash in its path.'
     )
   }
   return url
 }
 
-export const RANGE_FORMS =
-  'an https folder such as "https://carol.example/hashback/", or a URL with one open parameter such as "https://carol.example/hashback?id="'
-
-/** The start that all of a caller's URLs share, or `undefined` if the text is neither a folder nor one open parameter. */
-export function rangeOf(registered: unknown): string | undefined {
-  const url = typeof registered === 'string' ? parsePlain(registered) : undefined
+/**
+ * The prefix that a caller has registered, normalized, or `undefined` if the value is neither a
+ * folder nor a URL with one open parameter.
+ */
+export function parsePrefix(registered: unknown): string | undefined {
+  if (typeof registered !== 'string') return undefined
+  const url = parsePlainUrl(registered)
   if (url === undefined) return undefined
-  return (url.href.includes('?') ? /^\?[^&=;]+=$/.test(url.search) : url.pathname.endsWith('/'))
-    ? url.href
-    : undefined
+
+  const hasQuery = url.href.includes('?')
+  const isPrefix = hasQuery ? ONE_OPEN_PARAMETER.test(url.search) : url.pathname.endsWith('/')
+  return isPrefix ? url.href : undefined
 }
 
-/** The one range that a URL could belong to, or `undefined` if its varying part could reach beyond it. */
-export function rangeAround({ href, search }: URL): string | undefined {
-  const cut = href.includes('?')
-    ? href.indexOf('=', href.indexOf('?')) + 1
-    : href.lastIndexOf('/') + 1
-  const varying = percentDecode(href.slice(cut))
-  // Some servers decode twice, or read ";" as a separator.
-  const isOneValue =
-    cut > 0 &&
-    varying !== undefined &&
-    /^[^\p{Cc}\\?#&;%]+$/u.test(varying) &&
-    (search === '' ? isFileName(varying) : !climbs(varying))
-  return isOneValue ? href.slice(0, cut) : undefined
+/**
+ * The one prefix that a URL could belong to, or `undefined` if the part after that prefix could
+ * reach beyond it.
+ */
+export function owningPrefix({ href, search }: URL): string | undefined {
+  const queryStart = href.indexOf('?')
+  const prefixEnd = queryStart === -1 ? href.lastIndexOf('/') : href.indexOf('=', queryStart)
+  if (prefixEnd === -1) return undefined
+
+  const value = percentDecode(href.slice(prefixEnd + 1))
+  if (value === undefined || !PLAIN_VALUE.test(value)) return undefined
+
+  const staysInside = search === '' ? isFileName(value) : !hasPathTraversal(value)
+  return staysInside ? href.slice(0, prefixEnd + 1) : undefined
 }
 
+/** A file name has no slash, and is more than dots and spaces. */
 function isFileName(name: string): boolean {
   return !name.includes('/') && /[^. ]/.test(name)
 }
 
-/** A query value may hold slashes, as base64 does, but no "../": the caller's site might look it up as a file. */
-function climbs(value: string): boolean {
-  return /\.\.\/|\/\.\./.test(value)
+/**
+ * A query value may hold slashes, as base64 does, but no "../" or "/..", since the caller's site
+ * might look the value up as a file.
+ */
+function hasPathTraversal(value: string): boolean {
+  return value.includes('../') || value.includes('/..')
 }
 
 /**
- * Whether a Verify URL is one of those that a caller registered, by the same rules as a `callers` map.
+ * Whether a Verify URL is one of those that a caller registered, by the same rules as a `callers`
+ * map.
  *
- * @example callers: async url => (await customersOn(url.host)).find(c => ownsUrl(c.hashbackUrl, url))?.id
+ * @param registered An https folder, or an https URL that ends in one open parameter.
+ * @throws {TypeError} If `registered` is neither of those.
+ * @example
+ * async function callers(url) {
+ *   const customers = await customersOn(url.host)
+ *   return customers.find(customer => ownsUrl(customer.hashbackUrl, url))?.id
+ * }
  */
 export function ownsUrl(registered: string, url: string | URL): boolean {
-  const range = rangeOf(registered)
-  if (range === undefined)
-    throw new TypeError(`ownsUrl: the registered URL must be ${RANGE_FORMS}.`)
-  const parsed = parsePlain(String(url))
-  return parsed !== undefined && rangeAround(parsed) === range
+  const prefix = parsePrefix(registered)
+  if (prefix === undefined) {
+    throw new TypeError(`ownsUrl: the registered URL must be ${PREFIX_FORMS}.`)
+  }
+
+  const parsed = parsePlainUrl(String(url))
+  return parsed !== undefined && owningPrefix(parsed) === prefix
 }

@@ -1,7 +1,9 @@
 import { createHash, pbkdf2Sync } from 'node:crypto'
 
-/** Best first. */
+/** The supported drafts, best first. */
 export const VERSIONS = ['BILLPG_DRAFT_4.2', 'BILLPG_DRAFT_4.1', 'BILLPG_DRAFT_4.0'] as const
+
+/** A draft of HashBack, as the `Version` of a claim names it. */
 export type HashbackVersion = (typeof VERSIONS)[number]
 
 interface Draft {
@@ -28,7 +30,7 @@ export function isVersion(name: unknown): name is HashbackVersion {
   return VERSIONS.includes(name as HashbackVersion)
 }
 
-/** Completes "must be ...". */
+/** Lists versions for an error message, to follow "must be". */
 export function oneOf(versions: readonly HashbackVersion[]): string {
   return versions.map(version => `"${version}"`).join(' or ')
 }
@@ -36,21 +38,26 @@ export function oneOf(versions: readonly HashbackVersion[]): string {
 /**
  * The hash that a caller publishes, of the exact bytes inside the header's base64 block.
  * The second argument is the claim's `Rounds` in draft 4.0, and its `Version` in later drafts.
+ * It is 1 by default.
  *
+ * @returns The hash in base64.
+ * @throws {TypeError} If the second argument is neither a number nor a supported version.
  * @example verificationHash(JSON.stringify(claim), claim.Rounds ?? claim.Version)
  */
 export function verificationHash(
   claimBytes: string | Uint8Array,
   roundsOrVersion: number | HashbackVersion = 1
 ): string {
-  if (typeof roundsOrVersion === 'number')
+  if (typeof roundsOrVersion === 'number') {
     return pbkdf2Sync(claimBytes, FIRST_SALT, roundsOrVersion, 32, 'sha256').toString('base64')
-  if (!isVersion(roundsOrVersion))
+  }
+  if (!isVersion(roundsOrVersion)) {
     throw new TypeError(
       `verificationHash: the second argument must be a number of rounds, or ${oneOf(VERSIONS)}.`
     )
+  }
+
   const { salt, hasRounds } = DRAFTS[roundsOrVersion]
-  return hasRounds
-    ? verificationHash(claimBytes)
-    : createHash('sha256').update(salt).update(claimBytes).digest('base64')
+  if (hasRounds) return verificationHash(claimBytes, 1)
+  return createHash('sha256').update(salt).update(claimBytes).digest('base64')
 }

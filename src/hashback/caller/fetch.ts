@@ -1,125 +1,126 @@
 import { unlessAborted } from '../../lib/abort.js'
-import { chooseVersion, readChallenge } from './challenge.js'
-import { HashbackError } from '../errors.js'
 import { TOKEN_TYPE } from '../token-type.js'
-import {
-  asksOnlyForTiming,
-  isTokenUrl,
-  readAnswer,
-  TokenSource,
-  type Token,
-  type TokenRoute
-} from './tokens.js'
-import type { HashbackVersion } from '../versions.js'
+import { chooseVersion, readChallenge } from './challenge.js'
+import type { BaseFetch, CallerSettings } from './settings.js'
+import { TokenCache } from './token-cache.js'
+import { readTokenResponse, type TokenRoute } from './token-request.js'
+import { asksOnlyForTiming, isTokenUrl } from './token-url.js'
 
-export type Send = (url: string, init: RequestInit) => Promise<Response>
+/**
+ * A `fetch` for https URLs that answers a server's HashBack challenge, and then keeps and renews
+ * the bearer token that it gets.
+ *
+ * @throws {TypeError} If the URL is not https.
+ * @throws {HashbackError} `HASHBACK_EXCHANGE_FAILED` if the token route gives no token, or the
+ *   server lists no version that this caller speaks.
+ */
 export type HashbackFetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>
-/** Publishes a new claim's hash for as long as `use` runs, and hands it the Authorization value. */
-export type WithClaim = (
-  server: URL,
-  version: HashbackVersion,
-  use: (authorization: string) => Promise<Response>
-) => Promise<Response>
 
-export interface Preferences {
-  /** The version for a server that lists none. */
-  unlisted: HashbackVersion
-  lifeSpan: number | undefined
+/** A request whose body has been read, so that it can be sent again after a challenge. */
+interface BufferedRequest {
+  url: URL
+  original: Request
+  init: RequestInit | undefined
+  body: Uint8Array<ArrayBuffer> | undefined
 }
 
-const EXCHANGE_TIMEOUT_MS = 10_000
+/** What differs between the attempts at one request. */
+interface AttemptOptions {
+  authorization?: string
+  redirect?: RequestRedirect
+  /** The request's own headers take precedence over these. */
+  defaultHeaders?: Record<string, string>
+}
 
-export function createCallerFetch(
-  send: Send,
-  withClaim: WithClaim,
-  { unlisted, lifeSpan }: Preferences
-): HashbackFetch {
-  const sources = new Map<string, TokenSource>()
-
-  async function obtain(route: TokenRoute, isRetry = false): Promise<Token> {
-    const url = new URL(route.url)
-    if (lifeSpan !== undefined) url.searchParams.set('lifeSpan', String(lifeSpan))
-    const askedAt = Date.now()
-    const response = await withClaim(url, route.version, authorization =>
-      send(url.href, {
-        headers: { authorization, accept: TOKEN_TYPE },
-        redirect: 'manual',
-        signal: AbortSignal.timeout(EXCHANGE_TIMEOUT_MS)
-      })
-    )
-    const { token, code } = await readAnswer(response, askedAt)
-    if (token !== undefined) return token
-
-    // The server's versions may have changed since its challenge, or differ between its instances.
-    const { versions } = readChallenge(response, url)
-    const version =
-      versions.length > 0 || code === 'HASHBACK_VERSION_UNSUPPORTED'
-        ? chooseVersion(versions, unlisted)
-        : route.version
-    if (version !== route.version && !isRetry)
-      return obtain(Object.assign(route, { version }), true)
-    throw new HashbackError(
-      'HASHBACK_EXCHANGE_FAILED',
-      `The token route gave no token (status ${response.status}${code === undefined ? '' : `, ${code}`}).`
-    )
-  }
+export function createCallerFetch(settings: CallerSettings): HashbackFetch {
+  const { baseFetch, withClaim, fallbackVersion } = settings
+  const cacheByOrigin = new Map<string, TokenCache>()
 
   return async (input, init) => {
-    const request = new Request(input, init)
-    const url = new URL(request.url)
+    const original = new Request(input, init)
+    const url = new URL(original.url)
     if (url.protocol !== 'https:') throw new TypeError('HashBack needs an https URL.')
-    // Read once, as a challenge means sending it again.
-    const body = request.body === null ? undefined : new Uint8Array(await request.arrayBuffer())
-    const { method, signal } = request
-    const attempt = (
-      authorization?: string,
-      redirect = request.redirect,
-      defaults?: object
-    ): Promise<Response> =>
-      send(url.href, {
-        ...init,
-        method,
-        signal,
-        redirect,
-        body,
-        headers: {
-          ...defaults,
-          ...Object.fromEntries(request.headers),
-          ...(authorization && { authorization })
-        }
-      })
-    // An abort ends one caller's wait, and leaves the shared exchange running for the others.
-    const tokenFrom = (source: TokenSource, refused?: string): Promise<string | undefined> =>
-      unlessAborted(signal, () => source.get(refused))
-    // A token cannot get a token, so such a request needs a claim of its own.
-    const asksForToken = (tokenUrl?: URL): boolean =>
-      method === 'GET' && tokenUrl !== undefined && isTokenUrl(url, tokenUrl)
+    const body = original.body === null ? undefined : new Uint8Array(await original.arrayBuffer())
+    const request = { url, original, init, body }
 
-    const known = sources.get(url.origin)
-    const held =
-      known === undefined || asksForToken(known.route?.url) ? undefined : await tokenFrom(known)
-    const response = await attempt(held && `Bearer ${held}`)
+    // The first attempt carries a token if this origin is known to give them.
+    const known = cacheByOrigin.get(url.origin)
+    const canUseToken = known !== undefined && !asksForToken(request, known.route)
+    const firstToken = canUseToken ? await waitForToken(request, known) : undefined
+    const authorization = firstToken === undefined ? undefined : `Bearer ${firstToken}`
+    const response = await sendAttempt(baseFetch, request, { authorization })
+
     // After a redirect, the first handler has run, and the challenge is someone else's.
     if (response.status !== 401 || response.redirected) return response
-    const { tokenUrl, direct, versions } = readChallenge(response, url)
-    if (tokenUrl === undefined && !direct) return response
-
+    const { tokenUrl, takesClaim, versions } = readChallenge(response, url)
+    if (tokenUrl === undefined && !takesClaim) return response
     await response.body?.cancel()
-    const version = chooseVersion(versions, unlisted)
-    if (tokenUrl === undefined)
-      return withClaim(url, version, authorization => attempt(authorization, 'manual'))
 
-    const source = sources.get(url.origin) ?? new TokenSource(obtain)
-    sources.set(url.origin, source)
-    source.route = { url: tokenUrl, version }
-    if (!asksForToken(tokenUrl)) return attempt(`Bearer ${await tokenFrom(source, held)}`)
+    // The second attempt carries a token if the server gives them, and otherwise a claim.
+    const version = chooseVersion(versions, fallbackVersion)
+    if (tokenUrl === undefined) {
+      return withClaim(url, version, claim =>
+        sendAttempt(baseFetch, request, { authorization: claim, redirect: 'manual' })
+      )
+    }
 
-    const askedAt = Date.now()
-    const answer = await withClaim(url, version, authorization =>
-      attempt(authorization, 'manual', { accept: TOKEN_TYPE })
-    )
-    const { token } = await readAnswer(answer.clone(), askedAt)
-    if (token !== undefined && asksOnlyForTiming(url, tokenUrl)) source.keep(token)
-    return answer
+    const route = { url: tokenUrl, version }
+    const cache = cacheByOrigin.get(url.origin) ?? new TokenCache(settings)
+    cacheByOrigin.set(url.origin, cache)
+    cache.route = route
+    if (asksForToken(request, route)) return sendTokenRequest(request, route, cache, settings)
+
+    const token = await waitForToken(request, cache, firstToken)
+    return sendAttempt(baseFetch, request, { authorization: `Bearer ${token}` })
   }
+}
+
+function sendAttempt(
+  baseFetch: BaseFetch,
+  { url, original, init, body }: BufferedRequest,
+  { authorization, redirect = original.redirect, defaultHeaders }: AttemptOptions
+): Promise<Response> {
+  const headers = { ...defaultHeaders, ...Object.fromEntries(original.headers) }
+  if (authorization !== undefined) headers.authorization = authorization
+
+  const { method, signal } = original
+  return baseFetch(url.href, { ...init, method, signal, redirect, body, headers })
+}
+
+/** An abort ends this request's wait, and leaves the shared exchange running for the others. */
+function waitForToken(
+  request: BufferedRequest,
+  cache: TokenCache,
+  refused?: string
+): Promise<string | undefined> {
+  return unlessAborted(request.original.signal, () => cache.get(refused))
+}
+
+/** Whether the app itself is fetching the token route. */
+function asksForToken({ url, original }: BufferedRequest, route: TokenRoute | undefined): boolean {
+  return original.method === 'GET' && route !== undefined && isTokenUrl(url, route.url)
+}
+
+/**
+ * Sends the app's own request for a token, and caches the token too. A token cannot get another
+ * token, so the request carries a claim.
+ */
+async function sendTokenRequest(
+  request: BufferedRequest,
+  { url: tokenUrl, version }: TokenRoute,
+  cache: TokenCache,
+  { baseFetch, withClaim }: CallerSettings
+): Promise<Response> {
+  const askedAt = Date.now()
+  const response = await withClaim(request.url, version, authorization =>
+    sendAttempt(baseFetch, request, {
+      authorization,
+      redirect: 'manual',
+      defaultHeaders: { accept: TOKEN_TYPE }
+    })
+  )
+
+  const { token } = await readTokenResponse(response.clone(), askedAt)
+  if (token !== undefined && asksOnlyForTiming(request.url, tokenUrl)) cache.add(token)
+  return response
 }

@@ -2,12 +2,15 @@ import { BlockList, isIP } from 'node:net'
 
 function listOf(family: 'ipv4' | 'ipv6', ranges: string[]): BlockList {
   const list = new BlockList()
-  for (const range of ranges)
-    list.addSubnet(range.split('/')[0], Number(range.split('/')[1]), family)
+  for (const range of ranges) {
+    const [network, prefixLength] = range.split('/')
+    list.addSubnet(network, Number(prefixLength), family)
+  }
   return list
 }
 
-// IANA's special-purpose registries, with multicast and the reserved block.
+// These ranges are those of IANA's special-purpose registries, with multicast and the reserved
+// block.
 const SPECIAL_V4 = listOf('ipv4', [
   '0.0.0.0/8',
   '10.0.0.0/8',
@@ -30,7 +33,8 @@ const SPECIAL_V6 = listOf('ipv6', ['2001::/23', '2001:db8::/32', '2002::/16', '3
 const MAPPED_V4 = listOf('ipv6', ['::ffff:0:0/96'])
 
 /**
- * Whether an IP address is on the public internet: not loopback, private, link-local or otherwise special.
+ * Whether an IP address is on the public internet: not loopback, private, link-local or otherwise
+ * special. Text that is no IP address gives `false`.
  *
  * @example isPublicAddress('::ffff:10.0.0.1') // false
  */
@@ -39,9 +43,8 @@ export function isPublicAddress(address: string): boolean {
     case 4:
       return !SPECIAL_V4.check(address, 'ipv4')
     case 6:
-      return MAPPED_V4.check(address, 'ipv6')
-        ? !SPECIAL_V4.check(address, 'ipv6')
-        : GLOBAL_V6.check(address, 'ipv6') && !SPECIAL_V6.check(address, 'ipv6')
+      if (MAPPED_V4.check(address, 'ipv6')) return !SPECIAL_V4.check(address, 'ipv6')
+      return GLOBAL_V6.check(address, 'ipv6') && !SPECIAL_V6.check(address, 'ipv6')
     default:
       return false
   }

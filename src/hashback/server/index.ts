@@ -4,13 +4,17 @@ import { unixSeconds } from '../../core/timestamp.js'
 import { watchBypasses } from '../../guard/bypass.js'
 import { publishAccepted } from '../../guard/events.js'
 import { checkSwitches, guardReach, handedOnUnchecked, isSwitchedOn } from '../../guard/reach.js'
-import { readCredentials, refuse } from './credentials.js'
-import { exchange } from './exchange.js'
-import { readSettings, type HashbackOptions, type Settings } from './settings.js'
+import { readCredentials } from './credentials.js'
+import { verifyClaim } from './exchange.js'
+import type { HashbackOptions } from './options.js'
+import { refuseHashback } from './refusal.js'
+import { readHashbackSettings, type HashbackSettings } from './settings.js'
 import { addTokenRoute } from './token-route.js'
 import { findToken, invalidToken } from './tokens.js'
 
+/** Who sent a request that HashBack has authenticated. It is `request.hashback`. */
 export interface HashbackIdentity {
+  /** The caller's name: its key in the `callers` map, or what the `callers` function gave. */
   caller: string
   /** The `Id` of the bearer token, or `null` if the request made an exchange of its own. */
   tokenId: string | null
@@ -18,21 +22,31 @@ export interface HashbackIdentity {
 
 declare module 'fastify' {
   interface FastifyRequest {
-    /** Set on routes that have `config.hashback`. It is `null` on others, so read it with `?.` in shared code. */
+    /**
+     * Who sent the request, on routes that have `config.hashback`. It is `null` on other routes, so
+     * read it with `?.` in shared code.
+     */
     readonly hashback: HashbackIdentity
   }
   interface FastifyContextConfig {
+    /**
+     * Refuses a request to this route unless it has a valid HashBack claim or bearer token.
+     *
+     * @default false
+     */
     hashback?: boolean
   }
 }
 
 async function authenticate(
   request: FastifyRequest,
-  settings: Settings
+  settings: HashbackSettings
 ): Promise<HashbackIdentity> {
   const { scheme, value } = readCredentials(request, ['hashback', 'bearer'])
-  if (scheme === 'hashback')
-    return { caller: (await exchange(value, settings)).caller, tokenId: null }
+  if (scheme === 'hashback') {
+    const { caller } = await verifyClaim(value, settings)
+    return { caller, tokenId: null }
+  }
 
   const { caller, id, notBefore } = await findToken(value, settings)
   if (unixSeconds() < notBefore) throw invalidToken()
@@ -40,10 +54,11 @@ async function authenticate(
 }
 
 async function register(fastify: FastifyInstance, options: HashbackOptions): Promise<void> {
-  const settings = readSettings(fastify, options)
+  const settings = readHashbackSettings(fastify, options)
   const identities = new WeakMap<FastifyRequest, HashbackIdentity>()
+
   guardReach(fastify, 'hashback', (error, request, reply) =>
-    refuse(settings, error, request, reply)
+    refuseHashback(settings, error, request, reply)
   )
   checkSwitches(fastify, 'hashback')
   watchBypasses(fastify, 'hashback', request => identities.has(request))
@@ -55,7 +70,7 @@ async function register(fastify: FastifyInstance, options: HashbackOptions): Pro
   fastify.addHook('onClose', async () => settings.fetcher.close())
 
   fastify.addHook('onRequest', (request, reply, done) => {
-    const deny = (error: unknown): void => refuse(settings, error, request, reply)
+    const deny = (error: unknown): void => refuseHashback(settings, error, request, reply)
     let isOn: boolean
     try {
       isOn = isSwitchedOn('hashback', request.routeOptions)
@@ -63,6 +78,7 @@ async function register(fastify: FastifyInstance, options: HashbackOptions): Pro
       return deny(error)
     }
     if (!isOn) return done()
+
     authenticate(request, settings).then(identity => {
       identities.set(request, identity)
       publishAccepted('hashback', request)
@@ -70,10 +86,12 @@ async function register(fastify: FastifyInstance, options: HashbackOptions): Pro
     }, deny)
   })
 
+  // `reply.callNotFound()` hands a request to a not-found handler without running that handler's
+  // `onRequest` hooks. So a protected not-found handler needs this second check.
   fastify.addHook('preHandler', (request, reply, done) => {
     const isUnchecked =
       request.is404 && request.routeOptions.config.hashback && !identities.has(request)
-    if (isUnchecked) refuse(settings, handedOnUnchecked('hashback'), request, reply)
+    if (isUnchecked) refuseHashback(settings, handedOnUnchecked('hashback'), request, reply)
     else done()
   })
 
@@ -83,8 +101,12 @@ async function register(fastify: FastifyInstance, options: HashbackOptions): Pro
 /**
  * Authenticates other servers on the routes that have `config.hashback`, with no shared secret.
  *
+ * @throws {TypeError} At start-up, if an option is missing, unknown or malformed.
  * @example
- * await fastify.register(hashback, { hosts: ['api.example'], callers: { carol: 'https://carol.example/hashback/' } })
+ * await fastify.register(hashback, {
+ *   hosts: ['api.example'],
+ *   callers: { carol: 'https://carol.example/hashback/' }
+ * })
  * fastify.get('/me', { config: { hashback: true } }, async request => request.hashback.caller)
  */
 export const hashback: FastifyPluginAsync<HashbackOptions> = fp(register, {

@@ -9,45 +9,25 @@ import {
   type Rule
 } from '../../lib/options.js'
 import { checkPluginOptions } from '../../guard/plugin-options.js'
-import { openStore, storeRule, type StoreOption } from '../../guard/store-option.js'
+import { openStore, storeRule } from '../../guard/store-option.js'
 import type { MaybePromise } from '../../lib/maybe-promise.js'
 import type { Store } from '../../store/contract.js'
-import { asciiHost } from '../claim.js'
-import { HashFetcher, type VerifyOptions } from './fetch-hash.js'
-import { RANGE_FORMS, rangeAround, rangeOf } from '../ownership.js'
+import { asciiHost } from '../encoding.js'
+import { HashFetcher } from './fetch-hash.js'
+import type { HashbackOptions, TokenRouteOptions, VerifyOptions } from './options.js'
+import { owningPrefix, parsePrefix, PREFIX_FORMS } from '../ownership.js'
 import { isVersion, oneOf, VERSIONS, type HashbackVersion } from '../versions.js'
 
-export interface TokenRouteOptions {
-  /** Default `/hashback/token`. */
-  url?: string
-  /** The cap on `startIn`. Default 3,600. */
-  maxStartInSeconds?: number
-  /** The cap on `lifeSpan`. Default 3,600. A token lasts an hour, or the cap, unless less is asked for. */
-  maxLifeSpanSeconds?: number
+export interface TokenRouteSettings extends Required<TokenRouteOptions> {
+  /** The route's path as callers see it, with the prefixes of the proxy and the plugin. */
+  publicPath: string
 }
 
-export interface HashbackOptions {
-  /** This server's domain names, without ports. A claim for any other is refused. */
-  hosts: readonly string[]
-  /** Each caller's registered URL or URLs, or a function that names the owner of a Verify URL. */
-  callers:
-    | Record<string, string | readonly string[]>
-    | ((url: URL) => MaybePromise<string | null | undefined>)
-  /** The drafts to take. Default: all three. */
-  versions?: readonly HashbackVersion[]
-  verify?: VerifyOptions
-  store?: StoreOption
-  /** How far `Now` may be from this server's clock, either way. Default 10. */
-  clockSkewSeconds?: number
-  tokenRoute?: false | TokenRouteOptions
-  /** The path prefix that a proxy strips, for the URLs that this server hands out. */
-  proxyPrefix?: string
-}
-
-export interface Settings {
-  /** In ASCII. */
+/** The server's options, checked and with their defaults. */
+export interface HashbackSettings {
+  /** This server's domain names, in their ASCII form. */
   hosts: string[]
-  /** Best first. */
+  /** The drafts that this server takes, best first. */
   versions: HashbackVersion[]
   callerOf: (url: URL) => MaybePromise<string | null | undefined>
   /** False for a caller that has been taken off the `callers` map. */
@@ -55,7 +35,7 @@ export interface Settings {
   fetcher: HashFetcher
   store: Store
   clockSkewSeconds: number
-  tokenRoute: (Required<TokenRouteOptions> & { publicPath: string }) | undefined
+  tokenRoute: TokenRouteSettings | undefined
 }
 
 const OWNER = 'fastify-ash/hashback'
@@ -65,7 +45,12 @@ const aPath: Rule = {
 }
 
 function isOwnName(name: unknown): boolean {
-  return typeof name === 'string' && !/^$|(?:^|\.)localhost\.?$|["*]/.test(asciiHost(name))
+  if (typeof name !== 'string') return false
+
+  const host = asciiHost(name)
+  const isLocalhost = /(?:^|\.)localhost\.?$/.test(host)
+  const hasQuoteOrWildcard = /["*]/.test(host)
+  return host !== '' && !isLocalhost && !hasQuoteOrWildcard
 }
 
 function isCertificate(pem: unknown): boolean {
@@ -76,32 +61,39 @@ function isCertificate(pem: unknown): boolean {
   }
 }
 
-export function readSettings(fastify: FastifyInstance, options: HashbackOptions): Settings {
-  checkPluginOptions(OWNER, 'To move the token route, set tokenRoute: { url }.', options, {
-    hosts: {
-      expects: "a list of this server's own domain names, without ports and never localhost",
-      required: true,
-      test: value => Array.isArray(value) && value.length > 0 && value.every(isOwnName)
-    },
-    callers: {
-      expects: 'an object of URLs by caller, or a function',
-      required: true,
-      test: value => isObject(value) || typeof value === 'function'
-    },
-    versions: {
-      expects: `a list that is not empty, each item ${oneOf(VERSIONS)}`,
-      test: value =>
-        Array.isArray(value) && value.length > 0 && [...(value as unknown[])].every(isVersion)
-    },
-    verify: anObject,
-    store: storeRule,
-    clockSkewSeconds: integer(0),
-    tokenRoute: {
-      expects: 'false or an object',
-      test: value => value === false || isObject(value)
-    },
-    proxyPrefix: aPath
-  })
+const OPTION_RULES: Record<string, Rule> = {
+  hosts: {
+    expects: "a list of this server's own domain names, without ports and never localhost",
+    required: true,
+    test: value => Array.isArray(value) && value.length > 0 && value.every(isOwnName)
+  },
+  callers: {
+    expects: 'an object of URLs by caller, or a function',
+    required: true,
+    test: value => isObject(value) || typeof value === 'function'
+  },
+  versions: {
+    expects: `a list that is not empty, each item ${oneOf(VERSIONS)}`,
+    // The copy turns the holes of a sparse array, which `every` would skip, into `undefined`.
+    test: value =>
+      Array.isArray(value) && value.length > 0 && [...(value as unknown[])].every(isVersion)
+  },
+  verify: anObject,
+  store: storeRule,
+  clockSkewSeconds: integer(0),
+  tokenRoute: {
+    expects: 'false or an object',
+    test: value => value === false || isObject(value)
+  },
+  proxyPrefix: aPath
+}
+
+export function readHashbackSettings(
+  fastify: FastifyInstance,
+  options: HashbackOptions
+): HashbackSettings {
+  const prefixAdvice = 'To move the token route, set tokenRoute: { url }.'
+  checkPluginOptions(OWNER, prefixAdvice, options, OPTION_RULES)
   const {
     hosts,
     callers,
@@ -110,22 +102,12 @@ export function readSettings(fastify: FastifyInstance, options: HashbackOptions)
     tokenRoute = {},
     proxyPrefix = ''
   } = options
-  checkOptions(`${OWNER}: verify`, verify, {
-    ca: {
-      expects: 'one or more certificates in PEM',
-      required: verify.pin === true,
-      test: value => [value].flat().length > 0 && [value].flat().every(isCertificate)
-    },
-    pin: aBoolean,
-    allowPrivateAddresses: aBoolean,
-    timeoutMs: integer(1),
-    maxInFlight: integer(1),
-    maxInFlightPerCaller: integer(1)
-  })
+  checkVerifyOptions(verify)
+
   return {
     hosts: hosts.map(asciiHost),
     versions: VERSIONS.filter(version => versions.includes(version)),
-    callerOf: typeof callers === 'function' ? callers : lookupIn(callers),
+    callerOf: typeof callers === 'function' ? callers : createOwnerLookup(callers),
     isCaller: name => typeof callers === 'function' || Object.hasOwn(callers, name),
     fetcher: new HashFetcher(verify),
     store: openStore(fastify, OWNER, options.store),
@@ -135,7 +117,25 @@ export function readSettings(fastify: FastifyInstance, options: HashbackOptions)
   }
 }
 
-function readTokenRoute(options: TokenRouteOptions, prefix: string): Settings['tokenRoute'] {
+function checkVerifyOptions(verify: VerifyOptions): void {
+  checkOptions(`${OWNER}: verify`, verify, {
+    ca: {
+      expects: 'one or more certificates in PEM',
+      required: verify.pin === true,
+      test: value => {
+        const certificates = [value].flat()
+        return certificates.length > 0 && certificates.every(isCertificate)
+      }
+    },
+    pin: aBoolean,
+    allowPrivateAddresses: aBoolean,
+    timeoutMs: integer(1),
+    maxInFlight: integer(1),
+    maxInFlightPerCaller: integer(1)
+  })
+}
+
+function readTokenRoute(options: TokenRouteOptions, prefix: string): TokenRouteSettings {
   checkOptions(`${OWNER}: tokenRoute`, options, {
     url: aPath,
     maxStartInSeconds: integer(0),
@@ -150,18 +150,21 @@ function readTokenRoute(options: TokenRouteOptions, prefix: string): Settings['t
   }
 }
 
-function lookupIn(callers: Record<string, string | readonly string[]>): Settings['callerOf'] {
+function createOwnerLookup(
+  callers: Record<string, string | readonly string[]>
+): HashbackSettings['callerOf'] {
   const owners = new Map<string | undefined, string>()
   for (const [name, urls] of Object.entries(callers)) {
-    for (const range of [urls].flat().map(rangeOf)) {
-      if (range === undefined)
-        throw new TypeError(`${OWNER}: callers.${name} must be ${RANGE_FORMS}.`)
-      if (owners.has(range))
-        throw new TypeError(
-          `${OWNER}: callers.${name} and callers.${owners.get(range)} have the same URL.`
-        )
-      owners.set(range, name)
+    for (const prefix of [urls].flat().map(parsePrefix)) {
+      if (prefix === undefined) {
+        throw new TypeError(`${OWNER}: callers.${name} must be ${PREFIX_FORMS}.`)
+      }
+      if (owners.has(prefix)) {
+        const other = owners.get(prefix)
+        throw new TypeError(`${OWNER}: callers.${name} and callers.${other} have the same URL.`)
+      }
+      owners.set(prefix, name)
     }
   }
-  return url => owners.get(rangeAround(url))
+  return url => owners.get(owningPrefix(url))
 }

@@ -4,7 +4,8 @@ import { unixSeconds } from '../../core/timestamp.js'
 import { SPENT } from '../../store/contract.js'
 import { corruptEntry, StoreError } from '../../store/errors.js'
 import { HashbackError } from '../errors.js'
-import type { Settings } from './settings.js'
+import type { VerifiedClaim } from './exchange.js'
+import type { HashbackSettings } from './settings.js'
 
 export interface TokenRecord {
   id: string
@@ -18,10 +19,13 @@ export interface FoundToken extends TokenRecord {
   revoke: () => Promise<void>
 }
 
+// A stored token is `1|id|notBefore|expiresAt|host|caller`, where 1 is the format's version.
 const RECORD = /^1\|([\w-]{36})\|(\d+)\|(\d+)\|([^|]+)\|(.+)$/s
 
-/** The store sees only a hash, so a copy of it opens nothing. */
-const keyOf = (token: string): string => `token:${sha256(token)}`
+/** The store sees only a token's hash, so that a copy of the store opens nothing. */
+function keyOf(token: string): string {
+  return `token:${sha256(token)}`
+}
 
 export function invalidToken(): HashbackError {
   return new HashbackError(
@@ -30,11 +34,11 @@ export function invalidToken(): HashbackError {
   )
 }
 
-export async function mintToken(
-  { caller, host }: { caller: string; host: string },
+export async function issueToken(
+  { caller, host }: VerifiedClaim,
   startIn: number,
   lifeSpan: number,
-  { store }: Settings
+  { store }: HashbackSettings
 ): Promise<TokenRecord & { token: string; issuedAt: number }> {
   const issuedAt = unixSeconds()
   const token = randomBytes(32).toString('base64url')
@@ -45,16 +49,19 @@ export async function mintToken(
     host,
     caller
   }
+
   const value = ['1', record.id, record.notBefore, record.expiresAt, host, caller].join('|')
-  if ((await store.add(keyOf(token), value, (startIn + lifeSpan) * 1000, true)) !== true)
-    throw new StoreError('The store did not take a new token.')
+  const ttlMs = (startIn + lifeSpan) * 1000
+  // The entry is expendable, since a caller whose token is lost in a failover gets another.
+  const isStored = await store.add(keyOf(token), value, ttlMs, true)
+  if (isStored !== true) throw new StoreError('The store did not take a new token.')
   return { ...record, token, issuedAt }
 }
 
-/** A token of this server's that has not expired. It may not be valid yet. */
+/** Finds a token of this server's that has not expired, or throws. It may not be valid yet. */
 export async function findToken(
   token: string,
-  { store, hosts, isCaller }: Settings
+  { store, hosts, isCaller }: HashbackSettings
 ): Promise<FoundToken> {
   const value = await store.get(keyOf(token))
   if (value === undefined || value === SPENT) throw invalidToken()
@@ -62,9 +69,11 @@ export async function findToken(
   if (match === null) throw corruptEntry()
 
   const [, id, notBefore, expiresAt, host, caller] = match
-  // Servers for other hosts may share the store.
-  if (unixSeconds() >= Number(expiresAt) || !hosts.includes(host) || !isCaller(caller))
-    throw invalidToken()
+  const hasExpired = unixSeconds() >= Number(expiresAt)
+  // Servers for other hosts may share the store, and their tokens must not work here.
+  const isForOtherHost = !hosts.includes(host)
+  if (hasExpired || isForOtherHost || !isCaller(caller)) throw invalidToken()
+
   return {
     id,
     notBefore: Number(notBefore),

@@ -12,9 +12,6 @@ import { compareUtf8, exceedsBytes, isWellFormed } from '../../lib/text.js'
 /** One step of a scope path: an object key, or an array index. */
 export type PathStep = string | number
 
-/** The former name of `PathStep`, which `src/plugin` still imports. */
-export type Step = PathStep
-
 export interface ScopePath {
   name: string
   steps: PathStep[]

@@ -1,6 +1,6 @@
 // A scope's paths are merged into one tree, so that a walk over a body costs the same for any
 // number of paths.
-import type { ScopePath, Step } from '../../core/scope/paths.js'
+import type { ScopePath, PathStep } from '../../core/scope/paths.js'
 import { foldCase } from './text.js'
 
 /** A place in a body that is signed, or on the way to one that is. */
@@ -26,7 +26,7 @@ export function scopeTreeOf(paths: readonly ScopePath[]): ScopeNode {
 }
 
 /** Returns the node of a key or an index, or `undefined` if nothing in that value is signed. */
-export function nodeAt(parent: ScopeNode | undefined, step: Step): ScopeNode | undefined {
+export function nodeAt(parent: ScopeNode | undefined, step: PathStep): ScopeNode | undefined {
   if (parent === undefined || parent.isSigned) return parent
   return parent.children.get(String(step))
 }

@@ -1,6 +1,6 @@
 // This file follows a scope path through a route's body schemas, to learn at start-up whether the
 // field can exist and whether it must.
-import type { Step } from '../../../core/scope/paths.js'
+import type { PathStep } from '../../../core/scope/paths.js'
 import type { SchemaDocument } from './document.js'
 import { enumeratedKeysOf, itemSchemasOf, propertySchemasOf } from './members.js'
 import {
@@ -22,11 +22,11 @@ import {
 /** The path that is being followed, and the document in which it is. */
 interface PathQuery {
   document: SchemaDocument
-  steps: Step[]
+  steps: PathStep[]
 }
 
 /** Says what a route's body schemas, one for each content type, say about one scope path. */
-export function probe(documents: SchemaDocument[], steps: Step[]): ProbeResult {
+export function probe(documents: SchemaDocument[], steps: PathStep[]): ProbeResult {
   const results = documents.map(document => probeNode({ document, steps }, document.root, 0, []))
   return combineAnyOf(results)
 }
@@ -111,7 +111,7 @@ function typesOf(node: SchemaNode): unknown[] {
   return [keywordsOf(node).type ?? []].flat()
 }
 
-function isListedAsRequired(node: SchemaNode, step: Step): boolean {
+function isListedAsRequired(node: SchemaNode, step: PathStep): boolean {
   const { required, minItems } = keywordsOf(node)
   if (typeof step === 'number') return step < Number(minItems)
   return Array.isArray(required) && required.includes(step)

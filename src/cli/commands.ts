@@ -1,4 +1,4 @@
-import { headersOf } from '../client/sign.js'
+import { proofHeaders } from '../client/sign.js'
 import { hashBody, hashProof } from '../core/proof/digest.js'
 import type { AshError } from '../core/errors.js'
 import { computeProof, proofMatches, proofMessage, usualSpelling } from '../core/proof/message.js'
@@ -50,7 +50,7 @@ export const COMMANDS: Record<string, Command> = {
     const proof = computeProof(secret, covered)
     const headers = [
       ...given,
-      ...Object.entries(headersOf(need(contextId, '--context-id'), covered, proof))
+      ...Object.entries(proofHeaders(need(contextId, '--context-id'), covered, proof))
     ]
     return {
       data: { proof, headers: Object.fromEntries(headers) },

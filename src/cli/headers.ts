@@ -1,4 +1,4 @@
-import type { BodyKind } from '../client/sign.js'
+import type { BodyKind } from '../client/payload.js'
 import { isHeaderName, readHeaderNames } from '../core/extensions/header-names.js'
 import { hashHeaders, KEY_HEADER, signedHeaderNames } from '../core/extensions/headers.js'
 import { FORM_TYPE, formatOf, type Hints } from '../core/wire.js'

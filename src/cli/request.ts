@@ -1,4 +1,4 @@
-import { canonicalBody, type BodyKind } from '../client/sign.js'
+import { canonicalBody, type BodyKind } from '../client/payload.js'
 import { checkBinding, normalizeBinding, splitTarget } from '../core/binding.js'
 import { deriveClientSecret, hashBody, hashProof } from '../core/proof/digest.js'
 import { toDigest } from '../core/formats.js'

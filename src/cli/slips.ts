@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto'
 import { sha256 } from '#hash'
-import { canonicalBody } from '../client/sign.js'
+import { canonicalBody } from '../client/payload.js'
 import { MAX_TIMESTAMP } from '../core/constants.js'
 import { EMPTY_HASH, EMPTY_OBJECT_HASH, proofMessage, type Covered } from '../core/proof/message.js'
 import { sortScope } from '../core/scope/paths.js'

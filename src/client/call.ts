@@ -1,27 +1,33 @@
 import { unlessAborted } from '../lib/abort.js'
-import type { Payload } from './sign.js'
+import type { Payload } from './payload.js'
 
+/** The options of one call: those of `fetch`, and `json`. */
 export interface AshRequestInit extends RequestInit {
-  /** A value to send as JSON, in place of `body`. */
+  /** A value to send as JSON, in place of `body`. Passing both is a `TypeError`. */
   json?: unknown
 }
 
-export interface Target {
+/** A call without its body, which is all that is needed to get a context for it. */
+export interface CallTarget {
   method: string
   url: URL
   /** The path and query, as they will be sent. */
   path: string
-  /** The call's own, without the client's. */
+  /** The call's own headers, without those of the client. */
   headers: Headers
-  /** The other options, such as `signal`. */
+  /** The other options of `fetch`, such as `signal`. */
   init: RequestInit
 }
 
 /** The arguments of `fetch`, read once into a form that can be signed and sent again. */
-export interface Call extends Target {
+export interface FetchCall extends CallTarget {
   payload: Payload
 }
 
+/** The options that a `FetchCall` holds in fields of its own, and not in `init`. */
+const SEPARATE_OPTIONS = ['json', 'body', 'method', 'headers'] as const
+
+/** The options that a `Request` may carry too. */
 const REQUEST_OPTIONS = [
   'cache',
   'credentials',
@@ -36,79 +42,78 @@ const REQUEST_OPTIONS = [
   'signal'
 ] as Array<keyof RequestInit>
 
-export const isRequest = (value: unknown): value is Request => 'url' in Object(value)
+export function isRequest(value: unknown): value is Request {
+  return 'url' in Object(value)
+}
 
-export function targetOf(
+export function createCallTarget(
   method: string,
   url: URL,
   headers = new Headers(),
   init: RequestInit = {}
-): Target {
+): CallTarget {
   return { method: method.toUpperCase(), url, path: url.pathname + url.search, headers, init }
 }
 
-export async function readCall(
+export async function readFetchCall(
   url: URL,
   input: unknown,
   given: AshRequestInit,
-  shared: RequestInit['headers']
-): Promise<Call> {
+  clientHeaders: RequestInit['headers']
+): Promise<FetchCall> {
   const request = isRequest(input) ? input : undefined
-  // As fetch does, this reads options that are inherited too, and so those of a Request in their place.
-  const {
-    json: value,
-    body,
-    method,
-    headers,
-    ...init
-  }: AshRequestInit = {
-    ...given,
-    json: given.json,
-    body: given.body,
-    method: given.method,
-    headers: given.headers
-  }
-  // A Request has a method of that name.
-  const json = typeof value === 'function' ? undefined : value
-  for (const name of REQUEST_OPTIONS) {
-    const source: RequestInit | undefined = given[name] === undefined ? request : given
-    const option = source?.[name]
-    // A Request always has a credentials mode; its default must not override the client's.
-    if (
-      option !== undefined &&
-      !(name === 'credentials' && option === 'same-origin' && isRequest(source))
-    )
-      Object.assign(init, { [name]: option })
-  }
+  const { body, method, headers } = given
+  // The options may themselves be a Request, whose `json` is a method and not a value to send.
+  const json = typeof given.json === 'function' ? undefined : given.json
+  const init = readOtherOptions(given, request)
   init.signal?.throwIfAborted()
 
-  const own = new Headers(headers ?? request?.headers)
-  // Response serializes each kind of body, and names its type, just as fetch does.
-  const holder = body === undefined || body === null ? undefined : new Response(body)
+  const ownHeaders = new Headers(headers ?? request?.headers)
+  // A Response serializes each kind of body, and names its type, just as fetch does.
+  const serialized = body === undefined || body === null ? undefined : new Response(body)
+  const bodySource = serialized ?? request
+  let impliedType = serialized?.headers.get('content-type')
   let content: Payload['body']
-  let implied = holder?.headers.get('content-type')
+
   if (json !== undefined) {
-    if (holder) throw new TypeError('Pass json or body, not both.')
+    if (serialized) throw new TypeError('Pass json or body, not both.')
     content = JSON.stringify(json)
-    implied = 'application/json'
+    impliedType = 'application/json'
   } else if (typeof body === 'string') {
     content = body
-  } else if (holder ?? request) {
+  } else if (bodySource) {
     // A stream may never end, so the wait gives way to the signal.
-    const bytes = new Uint8Array(
-      await unlessAborted(init.signal, () => (holder ?? request)!.arrayBuffer())
-    )
-    if (holder ?? bytes.length) content = bytes
+    const buffer = await unlessAborted(init.signal, () => bodySource.arrayBuffer())
+    // A Request that has no body reads as zero bytes.
+    const hasBody = serialized !== undefined || buffer.byteLength > 0
+    if (hasBody) content = new Uint8Array(buffer)
   }
 
-  // A client-wide Content-Type labels text, but neither a body that knows its own type nor no body at all.
-  const fallback =
-    typeof body === 'string' || !implied ? new Headers(shared).get('content-type') : null
-  const contentType = own.get('content-type') ?? fallback ?? implied ?? ''
-  return {
-    ...targetOf(method ?? request?.method ?? 'GET', url, own, init),
-    payload: { body: content, contentType }
+  // The client's Content-Type labels text, but not a body that knows its own type.
+  const takesClientType = typeof body === 'string' || !impliedType
+  const clientType = takesClientType ? new Headers(clientHeaders).get('content-type') : null
+  const contentType = ownHeaders.get('content-type') ?? clientType ?? impliedType ?? ''
+
+  const target = createCallTarget(method ?? request?.method ?? 'GET', url, ownHeaders, init)
+  return { ...target, payload: { body: content, contentType } }
+}
+
+/**
+ * Collects the options that go to `fetch` unchanged. Like `fetch`, it reads inherited options too,
+ * so that a `Request` can stand in place of the options.
+ */
+function readOtherOptions(given: AshRequestInit, request: Request | undefined): RequestInit {
+  const init = { ...given }
+  for (const name of SEPARATE_OPTIONS) delete init[name]
+
+  for (const name of REQUEST_OPTIONS) {
+    const source: RequestInit | undefined = given[name] === undefined ? request : given
+    const value = source?.[name]
+    // A Request always has a credentials mode, and its default must not override the client's.
+    const isRequestDefault = name === 'credentials' && value === 'same-origin' && isRequest(source)
+    if (value !== undefined && !isRequestDefault) Object.assign(init, { [name]: value })
   }
+  return init
 }
 
 /** Later sets win, name by name. The result is a plain object, which any `fetch` takes. */

@@ -1,88 +1,137 @@
 import { aFunction, checkOptions, integer, type Rule } from '../lib/options.js'
 import { isRequest } from './call.js'
 
+/** The options of `createClient`. */
 export interface ClientOptions {
-  /** Where the API is. Paths are joined to it. In a page, the default is the page's origin. */
+  /**
+   * Where the API is, as an http or https URL. A call's path is joined to this URL's path, unless
+   * it starts with that already. It is required outside a page.
+   *
+   * @default The page's origin
+   */
   baseUrl?: string | URL
-  /** Default `/ash/context`, under `baseUrl`. */
+  /**
+   * Where the server hands out contexts. A path is joined to `baseUrl`.
+   *
+   * @default '/ash/context'
+   */
   contextUrl?: string | URL
+  /**
+   * The `fetch` that sends every request, those for contexts included.
+   *
+   * @default globalThis.fetch
+   */
   fetch?: (url: string, init: RequestInit) => Promise<Response>
-  /** Sent with every request, those for contexts included. Read anew each time. */
+  /**
+   * Headers to send with every request, those for contexts included. They are read anew each time,
+   * so a `Headers` object can be given a new token.
+   */
   headers?: RequestInit['headers']
+  /**
+   * Whether a browser sends cookies, for every request whose call does not say.
+   *
+   * @default That of `fetch`, which is 'same-origin'
+   */
   credentials?: RequestInit['credentials']
-  /** When no context can be had: reject, which is the default, or send the request unsigned for the server to judge. */
+  /**
+   * What a call does when no context can be had. With `'reject'`, it rejects with an
+   * `AshContextError`. With `'send'`, the request goes unsigned for the server to judge, unless
+   * that could run an idempotent call twice.
+   *
+   * @default 'reject'
+   */
   withoutContext?: 'reject' | 'send'
-  /** How long a call to an idempotent route is tried again, in all. Default 30. */
+  /**
+   * For how many seconds, in all, an unanswered call to an idempotent route is tried again. Keep it
+   * below the server's `idempotencyTtlSeconds`.
+   *
+   * @default 30
+   */
   retrySeconds?: number
 }
 
-/** The options, checked. */
-export interface Setup {
+/** A client's options, checked and with their defaults. */
+export interface ClientConfig {
+  /** The caller's own object, whose headers may change between calls. */
   options: ClientOptions
   base: URL
   contextUrl: string
-  /** `fetch`, with the client's credentials. It never follows a redirect, which would send a proof again. */
-  send: (url: string, init: RequestInit) => Promise<Response>
+  allowsUnsigned: boolean
+  retrySeconds: number
+  /** Adds the client's credentials, and follows no redirect, which would send a proof again. */
+  fetch: (url: string, init: RequestInit) => Promise<Response>
 }
 
-const URL_RULE: Rule = {
+const DEFAULT_RETRY_SECONDS = 30
+
+const aUrl: Rule = {
   expects: 'a URL',
   test: value => typeof value === 'string' || value instanceof URL
 }
-const oneOf = (...values: unknown[]): Rule => ({
-  expects: `'${values.join("' or '")}'`,
-  test: value => values.includes(value)
-})
 
-export function readOptions(options: ClientOptions): Setup {
+function oneOf(...values: unknown[]): Rule {
+  return { expects: `'${values.join("' or '")}'`, test: value => values.includes(value) }
+}
+
+export function readClientOptions(options: ClientOptions): ClientConfig {
   checkOptions('createClient', options, {
-    baseUrl: URL_RULE,
-    contextUrl: URL_RULE,
+    baseUrl: aUrl,
+    contextUrl: aUrl,
     fetch: aFunction,
     headers: { expects: 'headers, as fetch takes them', test: value => typeof value === 'object' },
     credentials: oneOf('omit', 'same-origin', 'include'),
     withoutContext: oneOf('reject', 'send'),
     retrySeconds: integer(0)
   })
-  const base = readBase(options.baseUrl)
-  const { fetch: own, credentials } = options
+  const base = readBaseUrl(options.baseUrl)
+  const { fetch: ownFetch, credentials } = options
+
   return {
     options,
     base,
-    contextUrl: resolve(options.contextUrl ?? '/ash/context', base).href,
-    send: async (url, init) =>
-      (own ?? fetch)(url, {
+    contextUrl: joinToBase(options.contextUrl ?? '/ash/context', base).href,
+    allowsUnsigned: options.withoutContext === 'send',
+    retrySeconds: options.retrySeconds ?? DEFAULT_RETRY_SECONDS,
+    async fetch(url, init) {
+      // The global is read for each request, since a test or a tracer may replace it later.
+      const send = ownFetch ?? globalThis.fetch
+      return send(url, {
         ...init,
         credentials: init.credentials ?? credentials,
         redirect: init.redirect === 'error' ? 'error' : 'manual'
       })
+    }
   }
 }
 
-export function locate(input: string | URL | Request, base: URL): URL {
-  const url = resolve(isRequest(input) ? input.url : input, base)
-  if (url.origin !== base.origin)
+export function resolveCallUrl(input: string | URL | Request, base: URL): URL {
+  const url = joinToBase(isRequest(input) ? input.url : input, base)
+  if (url.origin !== base.origin) {
     throw new TypeError(
       "The URL is not on baseUrl's origin, so it gets neither a proof nor the client's headers."
     )
+  }
   return url
 }
 
-function readBase(baseUrl: string | URL = '/'): URL {
+function readBaseUrl(baseUrl: string | URL = '/'): URL {
   try {
-    const base = new URL(baseUrl, (globalThis as { location?: Location }).location?.href)
+    const pageUrl = (globalThis as { location?: Location }).location?.href
+    const base = new URL(baseUrl, pageUrl)
     if (/^https?:$/.test(base.protocol)) return base
   } catch {
-    // Reported below, without the URL, which may hold a password.
+    // The parser's error is dropped, because it quotes the URL, which may hold a password.
   }
   throw new TypeError('createClient: option "baseUrl" must be an http or https URL.')
 }
 
 /** Joins a path to the base's own path, unless it starts with that already. */
-function resolve(input: string | URL, base: URL): URL {
+function joinToBase(input: string | URL, base: URL): URL {
   const prefix = base.pathname.replace(/\/$/, '')
   const url = new URL(input, `${base.origin}${prefix}/`)
-  const isPath = typeof input === 'string' && /^\/(?![/\\])/.test(input)
-  if (isPath && !`${url.pathname}/`.startsWith(`${prefix}/`)) url.pathname = prefix + url.pathname
+
+  const isAbsolutePath = typeof input === 'string' && /^\/(?![/\\])/.test(input)
+  const hasPrefix = `${url.pathname}/`.startsWith(`${prefix}/`)
+  if (isAbsolutePath && !hasPrefix) url.pathname = prefix + url.pathname
   return url
 }

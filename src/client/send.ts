@@ -1,30 +1,29 @@
-import { mergeHeaders, type Call } from './call.js'
-import type { Setup } from './options.js'
+import { mergeHeaders, type FetchCall } from './call.js'
+import type { ClientConfig } from './options.js'
 
-/** A call's headers as they will go out. fetch sets the length itself, and a form's changes when it is signed. */
-export function headersOf(
-  { headers: own, payload }: Call,
-  { options }: Setup
-): Record<string, string> {
-  const headers = mergeHeaders(options.headers, own)
+/** A call's headers as they will go out, before it is signed. */
+export function outgoingHeaders(call: FetchCall, config: ClientConfig): Record<string, string> {
+  const { body, contentType } = call.payload
+  const headers = mergeHeaders(config.options.headers, call.headers)
+  // fetch sets the length itself, and the length of a form changes when it is signed.
   delete headers['content-length']
+  // A request with no body gets no type, because Fastify refuses empty JSON.
   delete headers['content-type']
-  if (payload.body !== undefined && payload.contentType)
-    headers['content-type'] = payload.contentType
+  if (body !== undefined && contentType) headers['content-type'] = contentType
   return headers
 }
 
-export function send(
-  { url, path, method, init }: Call,
-  setup: Setup,
+export function sendCall(
+  { url, path, method, init }: FetchCall,
+  config: ClientConfig,
   headers: Record<string, string>,
   body: BodyInit | undefined,
-  more?: RequestInit
+  overrides?: RequestInit
 ): Promise<Response> {
-  return setup.send(url.origin + path, { ...init, ...more, method, headers, body })
+  return config.fetch(url.origin + path, { ...init, ...overrides, method, headers, body })
 }
 
 /** Frees the connection of a response that the caller will not get. */
-export function discard(response: Response | undefined): void {
+export function discardResponse(response: Response | undefined): void {
   void response?.body?.cancel().catch(() => {})
 }

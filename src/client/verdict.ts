@@ -3,49 +3,68 @@ import type { Advice, Hints } from '../core/wire.js'
 
 /** What ASH's checks made of a request, as far as its response says. */
 export interface Verdict {
-  /** ASH's status for the check that failed. The response has another if it was only reported, or if the app has chosen one. */
-  status: number | undefined
-  /** The handler may have run, so the request must not be sent again. */
+  /**
+   * ASH's status for the check that failed, if one did. The response has another status if the
+   * failure was only reported, or if the app has chosen one.
+   */
+  failedStatus: number | undefined
+  /** Whether the request went on in spite of a failed check. If so, it must not be sent again. */
   isReported: boolean
+  /** The server's finer reason for the failure. */
   reason: string | undefined
   /** The route's policy, if the response names one that differs from the one that was used. */
-  lesson: Hints | undefined
-  routes: string | undefined
+  correctedHints: Hints | undefined
+  /** The tag of the server's route table. */
+  routesTag: string | undefined
 }
 
-export function hintsOf({ scope, chain, body, headers, idempotent, once }: Hints): Hints {
+type RefusalBody = Advice & { http_status?: number }
+
+/** Picks the hints out of a context or a refusal, in one form, so that they compare as JSON. */
+export function pickHints({ scope, chain, body, headers, idempotent, once }: Hints): Hints {
   return { scope: scope?.length ? scope : undefined, chain, body, headers, idempotent, once }
 }
 
 export async function readVerdict(
-  actual: number,
-  header: (name: string) => unknown,
+  responseStatus: number,
+  readHeader: (name: string) => unknown,
   readBody: () => unknown,
-  used: Hints
+  usedHints: Hints
 ): Promise<Verdict> {
-  const reported = header('x-ash-report')
-  // It goes by the code: a handler that has run can answer 451 too, and onRefusal can answer 403.
-  const status = HTTP_STATUS[(reported ?? header('x-ash-error')) as AshErrorCode] as
-    number | undefined
-  const isRefused = status && !reported && actual >= 400
+  // The code decides, not the status: a handler can answer 451 too, and onRefusal can answer 403.
+  const reportedCode = readHeader('x-ash-report')
+  const code = (reportedCode ?? readHeader('x-ash-error')) as AshErrorCode
+  const failedStatus = HTTP_STATUS[code] as number | undefined
+  const hasFailed = Boolean(failedStatus)
+  const isRefused = hasFailed && !reportedCode && responseStatus >= 400
 
-  let advice: Advice & { http_status?: number } = {}
+  let advice: RefusalBody = {}
   try {
-    const hint = header('x-ash-hint') as string | null | undefined
-    if (hint || isRefused) advice = Object(hint ? JSON.parse(hint) : await readBody()) as Advice
+    const hintHeader = readHeader('x-ash-hint') as string | null | undefined
+    if (hintHeader) {
+      advice = Object(JSON.parse(hintHeader)) as RefusalBody
+    } else if (isRefused) {
+      advice = Object(await readBody()) as RefusalBody
+    }
   } catch {
-    // An app's own refusal body says nothing.
+    // An app's own refusal body need not be JSON, and then it gives no advice.
   }
-  // A server from before `routes` gives the hints with these two statuses alone.
-  const teaches = advice.routes ?? (advice.http_status === 473 || advice.http_status === 474)
-  const taught = hintsOf(advice)
-  const lesson =
-    teaches && JSON.stringify(taught) !== JSON.stringify(hintsOf(used)) ? taught : undefined
+
   return {
-    status,
-    isReported: Boolean(status && !isRefused),
+    failedStatus,
+    isReported: hasFailed && !isRefused,
     reason: advice.reason,
-    lesson,
-    routes: advice.routes
+    correctedHints: findCorrectedHints(advice, usedHints),
+    routesTag: advice.routes
   }
+}
+
+function findCorrectedHints(advice: RefusalBody, usedHints: Hints): Hints | undefined {
+  // A server that is too old to send `routes` gives the hints with these two statuses alone.
+  const hasAllHints = advice.routes ?? (advice.http_status === 473 || advice.http_status === 474)
+  if (!hasAllHints) return undefined
+
+  const hints = pickHints(advice)
+  const isSame = JSON.stringify(hints) === JSON.stringify(pickHints(usedHints))
+  return isSame ? undefined : hints
 }

@@ -2,7 +2,8 @@ import { PassThrough } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import type { FastifyInstance, InjectOptions, LightMyRequestResponse } from 'fastify'
 import { linkAfter } from '../client/flow.js'
-import { sign, toPayload } from '../client/sign.js'
+import { toPayload } from '../client/payload.js'
+import { signPayload } from '../client/sign.js'
 import { readVerdict } from '../client/verdict.js'
 import { hashProof } from '../core/proof/digest.js'
 import { FORM_TYPE, type AshContext, type Hints } from '../core/wire.js'
@@ -88,7 +89,7 @@ export async function injectSigned(
         : previous === undefined
           ? steps.get(owner)
           : links.get(previous)
-    const signed = sign(
+    const signed = signPayload(
       context,
       toPayload(content, contentType),
       given,
@@ -110,12 +111,11 @@ export async function injectSigned(
     const next = linkAfter(response.statusCode, header, context, signed.proof)
     links.set(response, next ?? hashProof(signed.proof))
     if (next !== undefined) steps.set(owner, next)
-    const { lesson, status, isReported } = await readVerdict(
-      response.statusCode,
-      header,
-      () => response.json(),
-      context
-    )
+    const {
+      correctedHints: lesson,
+      failedStatus: status,
+      isReported
+    } = await readVerdict(response.statusCode, header, () => response.json(), context)
     return lesson && !taught && status !== undefined && !isReported ? send(lesson) : response
   }
   return send()

@@ -1,7 +1,7 @@
 // No way out of a call that has a key looks final, unless the server has said how the call ended.
 import { mock } from 'node:test'
 import t from 'tap'
-import { OpenKeys } from '../../dist/client/open-keys.js'
+import { OpenKeys } from '../../dist/client/idempotency/open-keys.js'
 import { bare } from '../support/app.js'
 import { clientOf, post, times } from '../support/books.js'
 import { answered, ended, lost, outcomeOf, roughShop, unsent } from './rough.js'

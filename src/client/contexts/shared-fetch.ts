@@ -1,9 +1,9 @@
 import { unlessAborted } from '../../lib/abort.js'
 
-/** A request that takes longer holds up no new calls. */
+/** New calls do not join a request that has taken longer than this. */
 const STALLED_MS = 10_000
 
-/** One request that any number of calls wait for. It is aborted only once all of them have been. */
+/** One request that any number of calls wait for. It is aborted once all of them have been. */
 export class SharedFetch<Result> {
   private readonly controller = new AbortController()
   private readonly result: Promise<Result>
@@ -14,11 +14,11 @@ export class SharedFetch<Result> {
     this.result = start(this.controller.signal).finally(() => {
       this.liveUntil = 0
     })
-    // There may be no one to hear of a failure.
+    // A request in the background has no waiter, and its failure must not go unhandled.
     this.result.catch(() => {})
   }
 
-  /** Whether it is worth joining. */
+  /** Whether the request is still under way, and recent enough to be worth joining. */
   get isLive(): boolean {
     return Date.now() < this.liveUntil && !this.controller.signal.aborted
   }
@@ -28,7 +28,8 @@ export class SharedFetch<Result> {
     try {
       return await unlessAborted(signal, () => this.result)
     } finally {
-      if (--this.waiting === 0 && signal?.aborted) this.controller.abort()
+      this.waiting--
+      if (this.waiting === 0 && signal?.aborted) this.controller.abort()
     }
   }
 }

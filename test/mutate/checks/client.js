@@ -1,35 +1,133 @@
 export default {
-  'client/contexts/supply.js': [
-    { from: 'isReported ||', to: '' },
-    { from: "headers.has('authorization') ||", to: '' },
-    { from: 'this.holdings?.user !== user', to: '!this.holdings' }
+  'client/contexts/context-provider.js': [
+    {
+      rule: 'A call with its own Authorization header does not use the cached contexts.',
+      from: "headers.has('authorization') ||",
+      to: ''
+    },
+    {
+      rule: "One user's cached contexts do not serve the next user.",
+      from: 'this.userCache?.user !== user',
+      to: '!this.userCache'
+    }
   ],
-  'client/options.js': [{ from: "'manual'", to: "'follow'" }],
-  'client/outcome.js': [
-    { from: 'status >= 500', to: 'false' },
-    { from: '|| isRedirectOfAnother(response)', to: '' },
-    { from: "isTurnedAway ? 'silent' : 'settled'", to: "'settled'" }
+  'client/idempotency/idempotent-retry.js': [
+    {
+      rule: 'A key stays held for its user unless every try is proven unused.',
+      from: '&& tries?.areProvenUnused',
+      to: ''
+    },
+    {
+      rule: "A call with the caller's own key may be a repeat.",
+      from: "origin === 'caller' || isRestoredStep",
+      to: 'isRestoredStep'
+    },
+    {
+      rule: 'The next step of a restored flow may be a repeat.',
+      from: 'this.position?.isRestored === true',
+      to: 'false'
+    }
+  ],
+  'client/idempotency/outcome.js': [
+    { rule: 'A 5xx leaves the outcome unknown.', from: 'status >= 500', to: 'false' },
+    {
+      rule: "A proxy's redirect does not settle a call.",
+      from: '|| isForeignRedirect(response)',
+      to: ''
+    },
+    {
+      rule: "A hook's answer in the handler's place does not settle a call.",
+      from: "isAnsweredByHook ? 'turned-away' : 'settled'",
+      to: "'settled'"
+    }
+  ],
+  'client/idempotency/repeat-decision.js': [
+    {
+      rule: 'A call in doubt is not tried again as another user.',
+      from: 'owner !== triesInDoubt.owner',
+      to: 'false'
+    },
+    {
+      rule: "No try starts after the time limit by this machine's clock.",
+      from: 'elapsedMs - LAST_TRIP_MS',
+      to: '0'
+    },
+    {
+      rule: "No try starts after the time limit by the server's clock.",
+      from: '(elapsedServerSeconds - SERVER_SKEW_SECONDS) * 1000',
+      to: '0'
+    },
+    {
+      rule: 'A key that ended in doubt is not sent again as another user.',
+      from: 'owner !== callInDoubt.owner',
+      to: 'false'
+    }
+  ],
+  'client/next-step.js': [
+    {
+      rule: 'A request that was only reported is not signed and sent again.',
+      from: 'if (isReported)',
+      to: 'if (isReported && isIdempotent && leavesCallOpen(answer))'
+    },
+    {
+      rule: 'A request that was only reported is not repeated under its key.',
+      from: 'if (isReported)',
+      to: 'if (isReported && !(isIdempotent && leavesCallOpen(answer)))'
+    },
+    {
+      rule: 'A call whose context turns out to be used resolves with 452.',
+      from: "voided === 'used'",
+      to: 'false'
+    },
+    {
+      rule: 'A call with no key is not sent again if its refused try may have run.',
+      from: "'report-used' : 'finish'",
+      to: "'report-used' : 'send'"
+    }
+  ],
+  'client/options.js': [
+    {
+      rule: 'The client follows no redirect, which would send a proof again.',
+      from: "'manual'",
+      to: "'follow'"
+    }
   ],
   'client/perform.js': [
-    { from: 'isMissing && !mayKeepKeys', to: '!mayKeepKeys' },
-    { from: '!(mayHaveStepKey && mayKeepKeys)', to: 'true' },
-    { from: '|| !persistence.isRepeat', to: '|| true' }
+    {
+      rule: 'A repeat gets a fresh context, so that it knows who sends it.',
+      from: '|| !retry.isRepeat',
+      to: '|| true'
+    }
   ],
-  'client/persist.js': [
-    { from: '!idempotent || owner !== this.owner', to: '!idempotent' },
-    { from: '&& !this.hasUnvoidedTry', to: '' },
-    { from: 'Date.now() - first.ms - LAST_TRIP_MS', to: '0' },
-    { from: 'secondsOnServer * 1000', to: '0' },
-    { from: 'owner !== this.openKeys.ownerOf(this.keyed.key)', to: 'false' },
-    { from: "origin === 'caller' || (", to: '(' },
-    { from: 'this.from.isRestored === true', to: 'false' }
+  'client/single-try.js': [
+    {
+      rule: 'An answer that comes after the store may have forgotten the context leaves doubt.',
+      from: 'hints.idempotent && mayBeForgotten(signing)',
+      to: 'false'
+    },
+    {
+      rule: "A browser's cache does not answer a step, or add a signed header.",
+      from: "{ cache: 'no-store' }",
+      to: '{}'
+    }
   ],
-  'client/tries.js': [
-    { from: "ticket.voided === 'used'", to: 'false' },
-    { from: 'mayHaveRun(old, ticket) || (', to: '(' },
-    { from: 'hints.idempotent && mayBeForgotten(ticket)', to: 'false' },
-    { from: '!verdict.isReported &&', to: '' },
-    { from: "{ cache: 'no-store' }", to: '{}' }
+  'client/unsigned-fallback.js': [
+    {
+      rule: "A call with the caller's own key goes unsigned only where there is no context route.",
+      from: 'isMissingNow && !mayKeepKeys',
+      to: '!mayKeepKeys'
+    },
+    {
+      rule: 'A step that may be idempotent does not go unsigned.',
+      from: '!(mayHaveStepKey && mayKeepKeys)',
+      to: 'true'
+    }
   ],
-  'client/verdict.js': [{ from: '&& actual >= 400', to: '' }]
+  'client/verdict.js': [
+    {
+      rule: 'A response with a status below 400 is not taken for a refusal.',
+      from: '&& responseStatus >= 400',
+      to: ''
+    }
+  ]
 }

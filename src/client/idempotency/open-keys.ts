@@ -6,9 +6,11 @@ export class OpenKeys {
   private readonly owners = new Map<string, string | undefined>()
 
   open(key: string, owner: string | undefined): void {
-    const { owners } = this
-    owners.set(key, owner)
-    if (owners.size > MAX_KEYS) owners.delete([...owners.keys()][0])
+    this.owners.set(key, owner)
+    if (this.owners.size > MAX_KEYS) {
+      const [oldest] = this.owners.keys()
+      this.owners.delete(oldest)
+    }
   }
 
   /** Forgets a key, once the server has said how its call ended. */

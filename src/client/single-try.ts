@@ -1,0 +1,89 @@
+// One try of a call: sign it, send it, and take in what its answer tells.
+import { MAX_KEPT_BYTES, type Hints } from '../core/wire.js'
+import type { CallState } from './call-state.js'
+import { mayBeForgotten, serverSeconds, type SigningContext } from './contexts/signing-context.js'
+import { advanceFlow, linkAfter, mayAdvance, noteUnlinkedSuccess } from './flow.js'
+import { isForeignRedirect, isUnlinkedSuccess } from './idempotency/outcome.js'
+import type { TryAnswer } from './next-step.js'
+import { outgoingHeaders, sendCall } from './send.js'
+import { signPayload, type SignedRequest } from './sign.js'
+import { readVerdict } from './verdict.js'
+
+export type TryResult =
+  | { response: Response; answer: TryAnswer }
+  | { response?: undefined; answer?: undefined; error: unknown }
+
+/** Rejects if the try cannot or must not be sent. A failure on the way is part of the result. */
+export async function makeTry(state: CallState, signing: SigningContext): Promise<TryResult> {
+  const { call, config, contexts, retry } = state
+  const { hints } = signing
+  const { headers, body, proof } = signTry(state, signing)
+
+  let response: Response
+  try {
+    response = await sendCall(call, config, headers, body, cacheOptions(state, hints))
+    updateFlow(state, hints, proof, response)
+    // A kept body is awaited here, so that one that breaks off can be asked for again.
+    if (hints.idempotent && isShortEnoughToKeep(response)) await response.clone().arrayBuffer()
+  } catch (error) {
+    // A page cannot read a refusal that came before the CORS hook, so the book may be dead.
+    if (signing.book && !call.init.signal?.aborted) contexts.dropCacheOf(signing)
+    return { error }
+  }
+
+  const { status } = response
+  const verdict = await readVerdict(
+    status,
+    name => response.headers.get(name),
+    () => response.clone().json(),
+    hints
+  )
+  const isContextAtFault = contexts.learnFrom(call, signing, verdict)
+  // The answer may be to a second copy, from a server that has forgotten that the first one ran.
+  if (hints.idempotent && mayBeForgotten(signing)) retry.noteDoubt()
+
+  const errorCode = response.headers.get('x-ash-error')
+  return { response, answer: { status, errorCode, verdict, isContextAtFault } }
+}
+
+function signTry({ call, config, retry, flow }: CallState, signing: SigningContext): SignedRequest {
+  const { hints, context } = signing
+  const headers = retry.beginTry(outgoingHeaders(call, config), signing)
+  const link = flow && hints.chain === 'continue' ? flow.atCall.link : ''
+  const timestamp = serverSeconds(signing)
+
+  const signed = signPayload({ ...context, ...hints }, call.payload, headers, link, timestamp)
+  return { ...signed, headers: { ...headers, ...signed.headers } }
+}
+
+/** A step must reach the server, and a browser's cache must not add a header that is signed. */
+function cacheOptions({ call, flow }: CallState, hints: Hints): RequestInit {
+  const isCacheable = call.method === 'GET' || call.method === 'HEAD'
+  const mustBypass = Boolean(flow ?? hints.chain ?? hints.headers ?? hints.idempotent)
+  return isCacheable && mustBypass ? { cache: 'no-store' } : {}
+}
+
+/** Moves the call's flow, if it has one, to the link that the server has recorded. */
+function updateFlow(state: CallState, hints: Hints, proof: string, response: Response): void {
+  const { flow, retry } = state
+  if (!flow) return
+
+  // A proxy's redirect of a retry is no step. In a browser every redirect looks foreign, with the
+  // status 0, and must still move the flow.
+  const isDiverted = retry.isInDoubt && response.status > 0 && isForeignRedirect(response)
+  const link = isDiverted
+    ? undefined
+    : linkAfter(response.status, name => response.headers.get(name), hints, proof)
+
+  if (link && mayAdvance(flow, hints)) {
+    advanceFlow(flow, link, retry.key)
+  } else if (hints.chain && isUnlinkedSuccess(response)) {
+    noteUnlinkedSuccess(flow, retry.key)
+  }
+}
+
+/** Whether the server can have kept this body for a repeat. A stream names no length. */
+function isShortEnoughToKeep({ headers }: Response): boolean {
+  const length = headers.get('content-length')
+  return length !== null && Number(length) <= MAX_KEPT_BYTES
+}

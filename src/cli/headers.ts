@@ -4,18 +4,27 @@ import { hashHeaders, KEY_HEADER, signedHeaderNames } from '../core/extensions/h
 import { FORM_TYPE, formatOf, type Hints } from '../core/wire.js'
 import { UsageError, type Flags } from './input.js'
 
-/** By name in lower case. `undefined` stands for a header that is said to be absent. */
-export type Headers = Map<string, string | undefined>
+/** Headers by lower-case name. `undefined` stands for a header that is said to be absent. */
+export type HeaderFlags = Map<string, string | undefined>
 
-export function readHeaders({ header: lines = [] }: Flags): Headers {
-  const headers: Headers = new Map()
+/** A name, and then a colon and a value in printable ASCII, unless the header is absent. */
+const HEADER_LINE = /^([^:]*)(?::([\t -~]*))?\r?$/
+
+const CONTENT_TYPES = { json: 'application/json', form: FORM_TYPE, bytes: undefined }
+
+export function readHeaderFlags({ header: lines = [] }: Flags): HeaderFlags {
+  const headers: HeaderFlags = new Map()
   for (const line of lines) {
-    const [, name, value] = /^([^:]*)(?::([\t -~]*))?\r?$/.exec(line) ?? ['', '']
-    if (!isHeaderName(name))
+    const match = HEADER_LINE.exec(line)
+    if (match === null || !isHeaderName(match[1])) {
       throw new UsageError("--header must be 'name: value', on one line and in ASCII.")
-    if (headers.has(name.toLowerCase()))
+    }
+
+    const name = match[1].toLowerCase()
+    if (headers.has(name)) {
       throw new UsageError('Give each header once; join the values of a list with ", ".')
-    headers.set(name.toLowerCase(), value?.trim())
+    }
+    headers.set(name, match[2]?.trim())
   }
   return headers
 }
@@ -25,29 +34,28 @@ export function coverHeaders(
   flags: Flags,
   context: Hints,
   kind: BodyKind | undefined
-): { headers: Headers; signedHeaders: readonly string[]; headersHash: string } {
-  const headers = readHeaders(flags)
+): { headers: HeaderFlags; signedHeaders: readonly string[]; headersHash: string } {
+  const headers = readHeaderFlags(flags)
+  // With no context to name the signed headers, all those that are given are signed.
   const hints =
     flags.context === undefined ? { headers: readHeaderNames([...headers.keys()]) } : context
   const isUpload = kind !== undefined && formatOf(headers.get('content-type') ?? '') === 'multipart'
-  const signedHeaders = signedHeaderNames(hints, isUpload, headers.get(KEY_HEADER) !== undefined)
+  const hasKey = headers.get(KEY_HEADER) !== undefined
+  const signedHeaders = signedHeaderNames(hints, isUpload, hasKey)
 
-  // curl would add these two by itself, and any other that is not given is absent.
-  const defaults = new Map([
-    ['accept', '*/*'],
-    ['content-type', kind === 'json' ? 'application/json' : kind === 'form' ? FORM_TYPE : undefined]
-  ])
-  for (const [name, value] of defaults) {
+  // curl would add these two headers by itself. Any other that is not given is signed as absent.
+  const defaults = { accept: '*/*', 'content-type': kind && CONTENT_TYPES[kind] }
+  for (const [name, value] of Object.entries(defaults)) {
     if (signedHeaders.includes(name) && !headers.has(name)) headers.set(name, value)
   }
-  return {
-    headers,
-    signedHeaders,
-    headersHash: hashHeaders(signedHeaders, name => headers.get(name))
-  }
+
+  const headersHash = hashHeaders(signedHeaders, name => headers.get(name))
+  return { headers, signedHeaders, headersHash }
 }
 
 /** A header as `curl -H @-` takes it: `name:` keeps one out, and `name;` sends it empty. */
 export function curlLine([name, value]: [string, string | undefined]): string {
-  return value === undefined ? `${name}:` : value === '' ? `${name};` : `${name}: ${value}`
+  if (value === undefined) return `${name}:`
+  if (value === '') return `${name};`
+  return `${name}: ${value}`
 }

@@ -1,3 +1,4 @@
+// A backslash at the end of a line joins the next line to it.
 export const HELP = `Usage: fastify-ash <command> [options] [body]
 
 Commands
@@ -10,7 +11,8 @@ Commands
   hash proof [proof]       Print a proof's chain hash
 
 The context
-  --context <file>         The context route's answer, which gives the nonce, id, binding, time, scope and signed headers
+  --context <file>         The context route's answer, which gives the nonce, id, binding, \
+time, scope and signed headers
   --nonce <hex>            Or ASH_NONCE
   --secret <hex>           Or ASH_CLIENT_SECRET; the derived secret, in place of the nonce
   --context-id <id>
@@ -23,9 +25,12 @@ The request
   --file <file>            Read the input from a file, in UTF-8 or UTF-16
   --form                   The body is a URL-encoded form, not JSON
   --bytes                  Hash the body's exact bytes
-  -H, --header <header>    'name: value', or the name alone for one that is absent; repeat it. With --context,
-                           those that the context names are signed, and without it, all. A multipart
-                           Content-Type makes the body an upload, which is signed with it as exact bytes
+  -H, --header <header>    'name: value', or the name alone for one that is absent; \
+repeat it. With --context,
+                           those that the context names are signed, and without it, all. \
+A multipart
+                           Content-Type makes the body an upload, which is signed with it \
+as exact bytes
   --timestamp <seconds>    Default: the context's issued_at; for build and inspect, else now
   --scope <field>          A signed field; repeat it, or separate fields with commas
   --previous-proof <hex>   The proof of the step before

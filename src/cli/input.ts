@@ -1,7 +1,9 @@
 import { readFile } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
 import { parseArgs } from 'node:util'
+import { toDigest } from '../core/formats.js'
 
+/** A mistake in the command line or its input. Its message is followed by a pointer to --help. */
 export class UsageError extends Error {}
 
 const text = { type: 'string' } as const
@@ -27,10 +29,10 @@ const OPTIONS = {
   help: { type: 'boolean', short: 'h' }
 } as const
 
-type Parsed = ReturnType<typeof parseArgs<{ options: typeof OPTIONS; allowPositionals: true }>>
-export type Flags = Parsed['values']
+type CommandLine = ReturnType<typeof parseArgs<{ options: typeof OPTIONS; allowPositionals: true }>>
+export type Flags = CommandLine['values']
 
-export function parse(args: string[]): Parsed {
+export function parseCommandLine(args: string[]): CommandLine {
   try {
     return parseArgs({ args, options: OPTIONS, allowPositionals: true })
   } catch (error) {
@@ -38,46 +40,52 @@ export function parse(args: string[]): Parsed {
   }
 }
 
+/** Reads a file, or standard input for `-`. */
 export async function readSource(path: string): Promise<Buffer> {
   try {
     return await (path === '-' ? buffer(process.stdin) : readFile(path))
   } catch (error) {
-    throw new UsageError(
-      `Cannot read ${JSON.stringify(path)} (${(error as NodeJS.ErrnoException).code}).`
-    )
+    const { code } = error as NodeJS.ErrnoException
+    throw new UsageError(`Cannot read ${JSON.stringify(path)} (${code}).`)
   }
 }
 
-/** The one input of a command, from an argument, a file or standard input; `undefined` if none is named. */
+/** A command's one input, from an argument, a file or standard input, if any of them is named. */
 export async function readInput(
   operands: string[],
   { body, file }: Flags
 ): Promise<Buffer | undefined> {
   const given = [...operands, body, file].filter(source => source !== undefined)
-  if (given.length > 1)
+  if (given.length > 1) {
     throw new UsageError('Give the input once: as one argument, with --body or with --file.')
+  }
   if (given.length === 0) return undefined
-  return file !== undefined || given[0] === '-' ? readSource(given[0]) : Buffer.from(given[0])
+
+  const [source] = given
+  const isPath = file !== undefined || source === '-'
+  return isPath ? readSource(source) : Buffer.from(source)
 }
 
-/** Text as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark. */
-export function decode(bytes: Buffer): string {
-  const mark = bytes.toString('hex', 0, 2)
-  const encoding =
-    mark === 'feff' || bytes[0] === 0
-      ? 'utf-16be'
-      : mark === 'fffe' || bytes[1] === 0
-        ? 'utf-16le'
-        : 'utf-8'
+/** Decodes text as editors and shells save it: UTF-8 or UTF-16, with a byte-order mark or not. */
+export function decodeText(bytes: Buffer): string {
   try {
-    const decoded = new TextDecoder(encoding, { fatal: true }).decode(bytes)
+    const decoded = new TextDecoder(guessEncoding(bytes), { fatal: true }).decode(bytes)
     if (!decoded.includes('\0')) return decoded
   } catch {
-    // Reported below.
+    // Bytes that do not decode get the same advice as text that holds a NUL.
   }
   throw new UsageError(
-    'The input is neither UTF-8 nor UTF-16; it may be Latin-1 or Windows-1252. Save it as UTF-8, or pass --bytes if it is binary.'
+    'The input is neither UTF-8 nor UTF-16; it may be Latin-1 or Windows-1252. ' +
+      'Save it as UTF-8, or pass --bytes if it is binary.'
   )
+}
+
+/** Without a byte-order mark, UTF-16 shows in the zero byte of an ASCII first character. */
+function guessEncoding(bytes: Buffer): string {
+  const mark = bytes.toString('hex', 0, 2)
+  if (mark === 'feff' || bytes[0] === 0) return 'utf-16be'
+  if (mark === 'fffe' || bytes[1] === 0) return 'utf-16le'
+  return 'utf-8'
 }
 
 /** Field paths, from arguments or lines that may each hold several, separated by commas. */
@@ -86,4 +94,22 @@ export function splitFields(lists: string[]): string[] {
     .flatMap(list => list.split(/[,\r\n]/))
     .map(field => field.trim())
     .filter(Boolean)
+}
+
+/** An environment variable, where a blank one counts as unset. */
+export function fromEnvironment(name: string): string | undefined {
+  return process.env[name]?.trim() || undefined
+}
+
+/** `what` names the missing value in the error. */
+export function requireValue<T>(value: T | undefined, what: string): T {
+  if (value === undefined) throw new UsageError(`Missing ${what}.`)
+  return value
+}
+
+/** `what` names the malformed value in the error. */
+export function requireDigest(value: string, what: string): string {
+  const digest = toDigest(value)
+  if (digest === undefined) throw new UsageError(`${what} must be 64 hex digits.`)
+  return digest
 }

@@ -1,32 +1,37 @@
-// Finds where JSON text goes wrong. The engine's own messages quote the input, and often give no position.
+// Finds where JSON text goes wrong. The engine's own messages do not serve, because they quote the
+// input and often give no position.
 
 const SPACE = /[ \t\n\r]*/y
 const SCALAR = /true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y
-// Any character but a control, a quote or a backslash.
+// A run of any characters but a control, a quote or a backslash.
 const PLAIN_RUN = /[ !#-[\]-\uffff]+/y
 const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y
 
-/** Throws unless the text is JSON, with the line and column of the first fault. `what` names the text. */
+/** Throws unless the text is JSON, and says where the first fault is. `what` names the text. */
 export function checkJsonSyntax(text: string, what: string): void {
-  // As parseJson does.
+  // A byte-order mark is allowed, because `parseJson` allows it.
   const json = text.replace(/^\ufeff/, '')
   const scanner = new Scanner(json)
   const problem = scanner.firstProblem()
   if (problem === undefined) return
+
   const lines = json.slice(0, scanner.at).split(/\r\n?|\n/)
-  const column = [...lines.at(-1)!].length + 1
-  const cause =
-    scanner.at === json.length
-      ? 'it ends too soon'
-      : /^\/[/*]/.test(json.slice(scanner.at))
-        ? 'JSON has no comments'
-        : problem
+  const lastLine = lines[lines.length - 1]
+  const column = [...lastLine].length + 1
+  const cause = explainProblem(problem, json.slice(scanner.at))
   throw new SyntaxError(
     `${what} is not valid JSON at line ${lines.length}, column ${column}: ${cause}.`
   )
 }
 
-/** Each step gives its problem, or `undefined`, and leaves `at` where it stopped. */
+/** The text from the fault onwards may show a plainer cause than the scanner's. */
+function explainProblem(problem: string, rest: string): string {
+  if (rest === '') return 'it ends too soon'
+  if (/^\/[/*]/.test(rest)) return 'JSON has no comments'
+  return problem
+}
+
+/** Reads JSON text. Each step gives its problem or `undefined`, and leaves `at` where it ended. */
 class Scanner {
   at = 0
   private readonly text: string
@@ -36,31 +41,44 @@ class Scanner {
   }
 
   firstProblem(): string | undefined {
-    // A list of closing brackets in place of recursion, which deep nesting would overflow.
-    const open: string[] = []
+    // The brackets that are still to close are kept in a list, as deep recursion would overflow.
+    const closers: string[] = []
     for (;;) {
-      const keyProblem = open.at(-1) === '}' ? this.key() : undefined
+      const keyProblem = closers.at(-1) === '}' ? this.key() : undefined
       if (keyProblem !== undefined) return keyProblem
 
-      const closer = this.take('{') ? '}' : this.take('[') ? ']' : undefined
-      if (closer !== undefined && !this.take(closer)) {
-        open.push(closer)
+      const closer = this.openBracket()
+      if (closer === undefined) {
+        const valueProblem = this.scalar()
+        if (valueProblem !== undefined) return valueProblem
+      } else if (!this.take(closer)) {
+        closers.push(closer)
         continue
       }
-      const valueProblem = closer === undefined ? this.scalar() : undefined
-      if (valueProblem !== undefined) return valueProblem
 
-      while (open.length > 0 && this.take(open.at(-1)!)) open.pop()
-      if (open.length === 0)
+      while (closers.length > 0 && this.take(closers[closers.length - 1])) closers.pop()
+      const awaited = closers.at(-1)
+      if (awaited === undefined) {
         return this.peek() === undefined ? undefined : 'nothing may follow the value'
-      if (!this.take(',')) return `a comma or ${open.at(-1)} must come here`
-      if (this.peek() === open.at(-1)) return 'remove the trailing comma before this bracket'
+      }
+      if (!this.take(',')) return `a comma or ${awaited} must come here`
+      if (this.peek() === awaited) return 'remove the trailing comma before this bracket'
     }
+  }
+
+  /** Takes an opening bracket, if one is next, and gives the bracket that closes it. */
+  private openBracket(): string | undefined {
+    if (this.take('{')) return '}'
+    if (this.take('[')) return ']'
+    return undefined
   }
 
   private key(): string | undefined {
     if (!this.take('"')) return 'a key in double quotes must come here'
-    return this.restOfString() ?? (this.take(':') ? undefined : 'a colon must come here')
+
+    const stringProblem = this.restOfString()
+    if (stringProblem !== undefined) return stringProblem
+    return this.take(':') ? undefined : 'a colon must come here'
   }
 
   private scalar(): string | undefined {

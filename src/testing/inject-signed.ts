@@ -1,194 +1,178 @@
-import { PassThrough } from 'node:stream'
-import { buffer } from 'node:stream/consumers'
 import type { FastifyInstance, InjectOptions, LightMyRequestResponse } from 'fastify'
 import { linkAfter } from '../client/flow.js'
 import { toPayload } from '../client/payload.js'
 import { signPayload } from '../client/sign.js'
 import { readVerdict } from '../client/verdict.js'
 import { hashProof } from '../core/proof/digest.js'
-import { FORM_TYPE, type AshContext, type Hints } from '../core/wire.js'
+import type { AshContext, Hints } from '../core/wire.js'
 import { isStream } from '../plugin/bodies/text.js'
 import { registrations, type Registration } from '../plugin/index.js'
 import { contextKey, readContext } from '../plugin/contexts/record.js'
+import {
+  readInjectContent,
+  readWholeStream,
+  type InjectContent,
+  type InjectHeaders
+} from './inject-content.js'
+import { resolveInjectUrl } from './inject-url.js'
 
+/** The options of `injectSigned`: those of Fastify's `inject`, and two more. */
 export interface SignedInjectOptions extends InjectOptions {
-  /** Issues the context straight to this subject, and not through the context route. */
+  /**
+   * The subject to issue the context to directly, without asking the context route. An app that
+   * has subjects and no context route needs it.
+   */
   subject?: string
-  /** The response of the step to follow. Default: the last step that succeeded for the same subject. */
+  /**
+   * The response of the step to follow, for flows that interleave.
+   *
+   * @default The last step that succeeded for the same subject
+   */
   previous?: LightMyRequestResponse
 }
 
-type Headers = NonNullable<InjectOptions['headers']>
+/** One call of `injectSigned`, with its options read. */
+interface Injection extends InjectContent {
+  app: FastifyInstance
+  plugin: Registration
+  url: string
+  subject: string | undefined
+  previous: LightMyRequestResponse | undefined
+  /** The options that go to `inject` as they are, such as the method and the cookies. */
+  passedOn: InjectOptions
+}
 
-const links = new WeakMap<LightMyRequestResponse, string>()
-const lastSteps = new WeakMap<Registration, Map<string, string>>()
+/** The link that follows each response, for the `previous` option. */
+const linksByResponse = new WeakMap<LightMyRequestResponse, string>()
+/** For each registration, the link of each subject's last step that succeeded. */
+const lastLinksByPlugin = new WeakMap<Registration, Map<string, string>>()
 
 /**
- * `app.inject`, signed. It gets a context with the same headers and cookies, signs the route's scope,
- * and links the steps of a flow. If the context route refuses, that response is the result.
+ * Signs a request and passes it to `app.inject`. It gets a context with the same headers and
+ * cookies, signs the route's scope, and links the steps of a flow. If the context route refuses,
+ * that response is the result.
  *
- * @example const response = await injectSigned(app, { method: 'POST', url: '/pay', payload: { amount: 5 } })
+ * @throws {TypeError} If fastify-ash is not registered on the app.
+ * @throws {AshError} If the body cannot be signed, as with invalid JSON.
+ * @example
+ * const response = await injectSigned(app, { method: 'POST', url: '/pay', payload: { amount: 5 } })
  */
 export async function injectSigned(
   app: FastifyInstance,
   options: SignedInjectOptions | string
 ): Promise<LightMyRequestResponse> {
   await app.ready()
-  const {
-    subject,
-    previous,
-    url: asked,
-    path,
-    query,
-    payload,
-    body = payload,
-    ...rest
-  } = typeof options === 'string' ? ({ url: options } as SignedInjectOptions) : options
-  const url = targetOf(asked ?? path ?? '/', query)
-  const plugin = pluginFor(app, url)
-  const headers: Headers = Object.fromEntries(
-    Object.entries(rest.headers ?? {}).map(([name, value]) => [name.toLowerCase(), value])
-  )
-  const { content, type } = await readContent(body)
-  // As with inject, the type of a FormData is its own, since that holds the boundary.
-  if (isFormData(body)) headers['content-type'] = type
-  const contentType = String(headers['content-type'] ?? type)
-  const given = Object.fromEntries(
-    Object.entries(headers)
-      .filter(([, value]) => value !== undefined)
-      .map(([name, value]) => [name, String(value)])
-  )
-  const steps = lastSteps.get(plugin) ?? new Map<string, string>()
-  lastSteps.set(plugin, steps)
+  const given: SignedInjectOptions = typeof options === 'string' ? { url: options } : options
+  const { subject, previous, url: givenUrl, path, query, payload, ...others } = given
+  const { body: givenBody = payload, ...passedOn } = others
 
-  async function send(taught?: Hints): Promise<LightMyRequestResponse> {
-    const target = {
-      method: rest.method ?? 'GET',
-      path: plugin.settings.proxyPrefix + url,
-      version: given['accept-version']
-    }
-    const issued =
-      plugin.contextPath === undefined || subject !== undefined
-        ? await plugin.instance.ash.issue({ ...target, subject })
-        : await app.inject({
-            ...rest,
-            method: 'POST',
-            url: plugin.contextPath,
-            payload: target,
-            headers: forContextRoute(headers, plugin)
-          })
-    if ('statusCode' in issued && issued.statusCode !== 200) return issued
+  const url = resolveInjectUrl(givenUrl ?? path ?? '/', query)
+  const plugin = findRegistration(app, url)
+  // A stream is read to its end, because its bytes are signed.
+  const body = isStream(givenBody)
+    ? await readWholeStream(givenBody as NodeJS.ReadableStream)
+    : givenBody
+  const content = await readInjectContent(body, passedOn.headers)
 
-    const context = { ...('statusCode' in issued ? issued.json<AshContext>() : issued), ...taught }
-    const owner = readContext(
-      (await plugin.settings.store.get(contextKey(context.context_id)))!
-    ).subject
-    const link =
-      context.chain !== 'continue'
-        ? undefined
-        : previous === undefined
-          ? steps.get(owner)
-          : links.get(previous)
-    const signed = signPayload(
-      context,
-      toPayload(content, contentType),
-      given,
-      link ?? '',
-      context.issued_at
-    )
-    const response = await app.inject({
-      ...rest,
-      url,
-      payload: signed.body === undefined ? undefined : Buffer.from(signed.body),
-      headers: {
-        ...(contentType && { 'content-type': contentType }),
-        ...signed.headers,
-        ...headers
-      }
-    })
+  return signAndInject({ ...content, app, plugin, url, subject, previous, passedOn })
+}
 
-    const header = (name: string): unknown => response.headers[name]
-    const next = linkAfter(response.statusCode, header, context, signed.proof)
-    links.set(response, next ?? hashProof(signed.proof))
-    if (next !== undefined) steps.set(owner, next)
-    const {
-      correctedHints: lesson,
-      failedStatus: status,
-      isReported
-    } = await readVerdict(response.statusCode, header, () => response.json(), context)
-    return lesson && !taught && status !== undefined && !isReported ? send(lesson) : response
+/** `learnedHints` is the policy that a first try's refusal named. There is no third try. */
+async function signAndInject(
+  injection: Injection,
+  learnedHints?: Hints
+): Promise<LightMyRequestResponse> {
+  const { app, plugin, url, previous, passedOn, body, contentType, headers } = injection
+  const issued = await issueContext(injection)
+  if ('refusal' in issued) return issued.refusal
+
+  const context = { ...issued.context, ...learnedHints }
+  const subject = await storedSubject(plugin, context)
+  const lastLinks = lastLinksOf(plugin)
+  const lastLink = previous === undefined ? lastLinks.get(subject) : linksByResponse.get(previous)
+  const link = context.chain === 'continue' ? (lastLink ?? '') : ''
+
+  const payload = toPayload(body, contentType)
+  const signed = signPayload(context, payload, injection.textHeaders, link, context.issued_at)
+  const typeHeader = contentType ? { 'content-type': contentType } : {}
+  const response = await app.inject({
+    ...passedOn,
+    url,
+    payload: signed.body === undefined ? undefined : Buffer.from(signed.body),
+    headers: { ...typeHeader, ...signed.headers, ...headers }
+  })
+
+  const readHeader = (name: string): unknown => response.headers[name]
+  const nextLink = linkAfter(response.statusCode, readHeader, context, signed.proof)
+  linksByResponse.set(response, nextLink ?? hashProof(signed.proof))
+  if (nextLink !== undefined) lastLinks.set(subject, nextLink)
+
+  const verdict = await readVerdict(response.statusCode, readHeader, () => response.json(), context)
+  const isRefused = verdict.failedStatus !== undefined && !verdict.isReported
+  const triesAgain = isRefused && verdict.correctedHints && !learnedHints
+  return triesAgain ? signAndInject(injection, verdict.correctedHints) : response
+}
+
+async function issueContext(
+  injection: Injection
+): Promise<{ context: AshContext } | { refusal: LightMyRequestResponse }> {
+  const { app, plugin, url, subject, passedOn, headers, textHeaders } = injection
+  const target = {
+    method: passedOn.method ?? 'GET',
+    path: plugin.settings.proxyPrefix + url,
+    version: textHeaders['accept-version']
   }
-  return send()
-}
-
-/** Of several registrations in sibling scopes, the one with the longest prefix that fits. */
-function pluginFor(app: FastifyInstance, url: string): Registration {
-  const all = registrations.get(app.server)
-  if (all === undefined)
-    throw new TypeError('injectSigned: fastify-ash is not registered on this app.')
-  const fit = ({ instance }: Registration): number =>
-    url.startsWith(instance.prefix) ? instance.prefix.length : -1
-  return all.reduce((best, each) => (fit(each) > fit(best) ? each : best))
-}
-
-/** The target as `inject` will send it, which is the one that the context must be for. */
-function targetOf(given: NonNullable<InjectOptions['url']>, query: InjectOptions['query']): string {
-  const url = new URL(
-    (typeof given === 'string' ? given : given.pathname).replace(/^\//, 'http://localhost/'),
-    'http://localhost'
-  )
-  for (const source of [typeof given === 'string' ? undefined : given.query, query]) {
-    const pairs =
-      typeof source === 'string'
-        ? [...new URLSearchParams(source)]
-        : Object.entries(source ?? {}).flatMap(([key, values]) =>
-            [values].flat().map(value => [key, value])
-          )
-    for (const [key] of pairs) url.searchParams.delete(key)
-    for (const [key, value] of pairs) url.searchParams.append(key, value)
+  if (plugin.contextPath === undefined || subject !== undefined) {
+    return { context: await plugin.instance.ash.issue({ ...target, subject }) }
   }
-  return url.pathname + url.search
+
+  const response = await app.inject({
+    ...passedOn,
+    method: 'POST',
+    url: plugin.contextPath,
+    payload: target,
+    headers: headersForContextRoute(headers, plugin)
+  })
+  if (response.statusCode !== 200) return { refusal: response }
+  return { context: response.json<AshContext>() }
 }
 
-/** A stream or `FormData` is read to its end, as its bytes are signed. */
-async function readContent(body: unknown): Promise<{ content: unknown; type: string }> {
-  if (isFormData(body)) {
-    const holder = new Response(body)
-    return {
-      content: Buffer.from(await holder.arrayBuffer()),
-      type: holder.headers.get('content-type')!
-    }
-  }
-  const content = isStream(body) ? await readAll(body as NodeJS.ReadableStream) : body
-  return { content, type: impliedType(content) }
-}
-
-function isFormData(body: unknown): body is FormData {
-  return (
-    Object.prototype.toString.call(body) === '[object FormData]' && !('pipe' in (body as object))
-  )
-}
-
-function impliedType(content: unknown): string {
-  if (content instanceof URLSearchParams) return FORM_TYPE
-  return typeof content === 'object' && content !== null && !ArrayBuffer.isView(content)
-    ? 'application/json'
-    : ''
-}
-
-/** A version would keep the request from a context route that has none. */
-function forContextRoute(headers: Headers, { settings: { contextRoute } }: Registration): Headers {
+/** Leaves out the headers that describe the call's own body. */
+function headersForContextRoute(headers: InjectHeaders, { settings }: Registration): InjectHeaders {
+  const { contextRoute } = settings
   const isVersioned = contextRoute && contextRoute.constraints?.version !== undefined
-  return Object.fromEntries(
-    Object.entries(headers).filter(([name]) =>
-      name === 'accept-version' ? isVersioned : !/^content-|^transfer-encoding$/.test(name)
-    )
-  )
+
+  const kept = Object.entries(headers).filter(([name]) => {
+    // An Accept-Version header would keep the request from a context route that has no version.
+    if (name === 'accept-version') return isVersioned
+    return !/^content-|^transfer-encoding$/.test(name)
+  })
+  return Object.fromEntries(kept)
 }
 
-/** Through a pipe, as an old-style stream, such as the form-data package's, cannot be iterated. */
-function readAll(stream: NodeJS.ReadableStream): Promise<Buffer> {
-  const sink = new PassThrough()
-  stream.on('error', (error: Error) => sink.destroy(error)).pipe(sink)
-  return buffer(sink)
+/** The fingerprint of the subject that a context was issued to, as the store has it. */
+async function storedSubject({ settings }: Registration, context: AshContext): Promise<string> {
+  const record = await settings.store.get(contextKey(context.context_id))
+  if (record === undefined) {
+    throw new TypeError('injectSigned: the store does not have the context that was just issued.')
+  }
+  return readContext(record).subject
+}
+
+function lastLinksOf(plugin: Registration): Map<string, string> {
+  const lastLinks = lastLinksByPlugin.get(plugin) ?? new Map<string, string>()
+  lastLinksByPlugin.set(plugin, lastLinks)
+  return lastLinks
+}
+
+/** Of several registrations in sibling scopes, finds the one with the longest prefix that fits. */
+function findRegistration(app: FastifyInstance, url: string): Registration {
+  const all = registrations.get(app.server)
+  if (all === undefined) {
+    throw new TypeError('injectSigned: fastify-ash is not registered on this app.')
+  }
+
+  const matchLength = ({ instance }: Registration): number =>
+    url.startsWith(instance.prefix) ? instance.prefix.length : -1
+  return all.reduce((best, each) => (matchLength(each) > matchLength(best) ? each : best))
 }

@@ -1,7 +1,7 @@
 import { Readable, Stream } from 'node:stream'
 import formbody from '@fastify/formbody'
 import t from 'tap'
-import ash from 'fastify-ash'
+import ash, { memoryStore } from 'fastify-ash'
 import { injectSigned } from 'fastify-ash/testing'
 import { bare, build, FORM_TYPE, guarded } from '../support/app.js'
 
@@ -95,4 +95,17 @@ t.test('reads a stream of the old kind, and passes its error on', async t => {
   }
   t.equal((await send(['data', '[1'], ['data', ']'], ['end'])).body, '[1]')
   await t.rejects(send(['error', new Error('unreadable')]), /unreadable/)
+})
+
+t.test('says so when the store has lost the context that was just issued', async t => {
+  const inner = memoryStore()
+  const store = {
+    add: (...args) => inner.add(...args),
+    swap: (...args) => inner.swap(...args),
+    get: () => undefined
+  }
+  const app = await build(t, { store })
+  app.post('/pay', guarded(), app.echo)
+
+  await t.rejects(post(app, '/pay'), { name: 'TypeError', message: /does not have the context/ })
 })

@@ -1,4 +1,5 @@
-// The entry of the prebuilt file. It sets a global, as Swagger UI's page loads only classic scripts.
+// The entry of the prebuilt file. It sets a global, because the page of Swagger UI loads only
+// classic scripts.
 import * as client from '../client/index.js'
 
 declare global {

@@ -77,9 +77,12 @@ async function replaceContext(state: CallState, last: SigningContext): Promise<S
   }
 }
 
+/** Whether the context route gave no answer, is limiting the rate, or has failed. */
 function isUnavailable(error: unknown): error is AshContextError {
-  if (!(error instanceof AshContextError)) return false
-  return error.status === 0 || error.status === 429 || error.status >= 500
+  return (
+    error instanceof AshContextError &&
+    (error.status === 0 || error.status === 429 || error.status >= 500)
+  )
 }
 
 /** Gives the server's refusal of a used context, in place of the one that a second copy got. */

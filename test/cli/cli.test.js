@@ -276,3 +276,17 @@ t.test('signs headers: those that the context names, or all that are given', asy
   ])
     t.equal((await cli(['build', ...request, ...bad])).code, 2)
 })
+
+t.test('inspect names no slip for a random proof of a scope with no body', async t => {
+  const { code, stdout } = await cli([
+    'inspect',
+    `--secret=${'a'.repeat(64)}`,
+    '--binding=POST|/pay|',
+    '--timestamp=1700000000',
+    '--scope=amount',
+    `--proof=${'b'.repeat(64)}`
+  ])
+
+  t.equal(code, 1)
+  t.match(stdout, /No known slip explains it/)
+})

@@ -50,11 +50,12 @@ export class PolicyCache {
 
   /** The policy of a call's route, as it was learned or else as the route table has it. */
   knownHints(call: CallTarget): Hints | undefined {
+    const { method, url } = call
     const { routes } = this
     try {
-      const learned = this.learnedHints(call)
-      if (learned || !routes) return learned
-      return lookUp(routes, call.method, call.url.pathname) ?? undefined
+      const hints = this.learnedHints(call) ?? (routes && lookUp(routes, method, url.pathname))
+      // The table gives `null` where only the server's router can tell.
+      return hints ?? undefined
     } catch {
       // The path has a bad escape, so it cannot be looked up.
       return undefined

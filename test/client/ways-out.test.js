@@ -269,3 +269,20 @@ t.test('a redirect with no doubt before it is not marked', async t => {
   const shop = await roughShop(t, { '/pay': [{ idempotent: true }, pay] })
   t.strictSame(outcomeOf(await shop.client().fetch('/pay', withKey())), [302, null, null])
 })
+
+t.test('a call that has slept past its time gives that as the cause', async t => {
+  const shop = await roughShop(t, PAY)
+  const api = shop.client()
+  await api.prefetch()
+  shop.fates.push(lost)
+  shop.asking = send => {
+    mock.timers.tick(DAY_MS)
+    return send()
+  }
+
+  const error = await ended(api.fetch('/pay', post()))
+
+  t.equal(error.name, 'AshOutcomeError')
+  t.equal(error.cause.message, 'The time for retries is over.')
+  t.equal(shop.tries.length, 1)
+})

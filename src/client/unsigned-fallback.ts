@@ -16,24 +16,24 @@ export function isRouteMissing({ status }: AshContextError): boolean {
 
 /** Sends a client's unsigned requests, and remembers whether its server has a context route. */
 export class UnsignedFallback {
-  private routeMissingUntil = 0
-  private hasSeenReport = false
-  private hasHadContext = false
+  #routeMissingUntil = 0
+  #hasSeenReport = false
+  #hasHadContext = false
 
   noteRouteMissing(): void {
-    this.routeMissingUntil = Date.now() + MISSING_MS
+    this.#routeMissingUntil = Date.now() + MISSING_MS
   }
 
   noteContextReceived(): void {
-    this.routeMissingUntil = 0
-    this.hasHadContext = true
+    this.#routeMissingUntil = 0
+    this.#hasHadContext = true
   }
 
   /** Whether a call may go unsigned at once, because the context route was missing a moment ago. */
   maySkipContextRoute(state: CallState): boolean {
     // The plugin may have arrived since, and a call with the caller's own key must not miss that.
     const isMissingNow = false
-    return Date.now() < this.routeMissingUntil && this.maySend(state, isMissingNow)
+    return Date.now() < this.#routeMissingUntil && this.maySend(state, isMissingNow)
   }
 
   /**
@@ -43,7 +43,7 @@ export class UnsignedFallback {
    */
   maySend({ call, config, contexts, retry, flow }: CallState, isMissingNow: boolean): boolean {
     const hints = contexts.knownHints(call)
-    const hasMetPlugin = this.hasHadContext || Boolean(flow?.atCall.link)
+    const hasMetPlugin = this.#hasHadContext || Boolean(flow?.atCall.link)
     const mayKeepKeys = hints === undefined ? hasMetPlugin : hints.idempotent
 
     const callerKey = outgoingHeaders(call, config)[KEY_HEADER] as string | undefined
@@ -64,9 +64,9 @@ export class UnsignedFallback {
     }
 
     // The first report shows that the plugin has arrived, so its route is worth another look.
-    if (!this.hasSeenReport && headers.has('x-ash-report')) {
-      this.hasSeenReport = true
-      this.routeMissingUntil = 0
+    if (!this.#hasSeenReport && headers.has('x-ash-report')) {
+      this.#hasSeenReport = true
+      this.#routeMissingUntil = 0
     }
 
     const hints = contexts.knownHints(call)

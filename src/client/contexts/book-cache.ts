@@ -17,33 +17,34 @@ interface BookAnswer {
 
 /** One user's book. Calls fetch the next book as they use this one up, so there is no timer. */
 export class BookCache {
-  private readonly config: ClientConfig
-  private readonly policies: PolicyCache
-  private book: Book | undefined
-  private pending: SharedFetch<BookAnswer> | undefined
+  readonly #config: ClientConfig
+  readonly #policies: PolicyCache
+  #book: Book | undefined
+  #pending: SharedFetch<BookAnswer> | undefined
 
   constructor(config: ClientConfig, policies: PolicyCache) {
-    this.config = config
-    this.policies = policies
+    this.#config = config
+    this.#policies = policies
   }
 
   get hasBook(): boolean {
-    return this.book !== undefined
+    return this.#book !== undefined
   }
 
   /** Gives a context for a call, or `undefined` if the call must ask for a single one. */
   async take(call: CallTarget): Promise<SigningContext | undefined> {
     const { signal } = call.init
 
-    while (this.policies.mayUseBook(call)) {
-      const { book, pending } = this
+    while (this.#policies.mayUseBook(call)) {
+      const book = this.#book
+      const pending = this.#pending
       if (book?.isUsable) {
-        if (!pending?.isLive && book.claimRenewal()) this.startFetch(call, {})
-        return book.take(call, this.policies.learnedHints(call))
+        if (!pending?.isLive && book.claimRenewal()) this.#startFetch(call, {})
+        return book.take(call, this.#policies.learnedHints(call))
       }
 
       if (!pending?.isLive) {
-        const ownAnswer = await this.startFetch(call, {}).join(signal)
+        const ownAnswer = await this.#startFetch(call, {}).join(signal)
         return ownAnswer.signing
       }
 
@@ -56,31 +57,28 @@ export class BookCache {
 
   /** Asks for a book, and sends `extras` along. Gives `undefined` if no book is needed. */
   async fetchIfNeeded(call: CallTarget, extras: Extras): Promise<BookAnswer | undefined> {
-    const hasOrAwaitsBook = this.book?.isUsable || this.pending?.isLive
-    if (hasOrAwaitsBook || !this.policies.mayUseBook(call)) return undefined
-    return this.startFetch(call, extras).join(call.init.signal)
+    const hasOrAwaitsBook = this.#book?.isUsable || this.#pending?.isLive
+    if (hasOrAwaitsBook || !this.#policies.mayUseBook(call)) return undefined
+    return this.#startFetch(call, extras).join(call.init.signal)
   }
 
   async prefetch(target: CallTarget): Promise<void> {
-    if (this.pending?.isLive) {
-      await this.pending.join(null)
+    if (this.#pending?.isLive) {
+      await this.#pending.join(null)
     } else {
       await this.fetchIfNeeded(target, {})
     }
   }
 
-  private startFetch(call: CallTarget, extras: Extras): SharedFetch<BookAnswer> {
-    this.pending = new SharedFetch(signal => this.fetchBook(call, extras, signal))
-    return this.pending
+  #startFetch(call: CallTarget, extras: Extras): SharedFetch<BookAnswer> {
+    this.#pending = new SharedFetch(signal => this.#fetchBook(call, extras, signal))
+    return this.#pending
   }
 
   /** Gets a book, and takes the asking call's context from it before any other call can. */
-  private async fetchBook(
-    call: CallTarget,
-    extras: Extras,
-    signal: AbortSignal
-  ): Promise<BookAnswer> {
-    const { config, policies } = this
+  async #fetchBook(call: CallTarget, extras: Extras, signal: AbortSignal): Promise<BookAnswer> {
+    const config = this.#config
+    const policies = this.#policies
     const knownRoutes = policies.routes
     const [issued] = await requestContexts(
       config,
@@ -93,9 +91,9 @@ export class BookCache {
     if ('book_id' in context) {
       // The server leaves the table out if the client has named its tag.
       const routes = context.routes ?? knownRoutes
-      this.book = new Book({ ...issued, context }, routes)
+      this.#book = new Book({ ...issued, context }, routes)
       if (routes) policies.noteRoutes(routes)
-      signing = this.book.take(call, policies.learnedHints(call))
+      signing = this.#book.take(call, policies.learnedHints(call))
     } else {
       policies.noteNoBooks()
       signing = policies.withHints(call, { ...issued, context })

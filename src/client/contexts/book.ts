@@ -13,26 +13,26 @@ const RENEW_AT_LIFETIME_SHARE = 0.75
 export class Book {
   /** The route table. It is unset only if a server leaves out a table that the client never had. */
   readonly routes: RouteTable | undefined
-  private readonly timed: TimedContext<AshBook>
-  private nextNumber = 0
-  private isRenewalClaimed = false
+  readonly #timed: TimedContext<AshBook>
+  #nextNumber = 0
+  #isRenewalClaimed = false
 
   constructor(timed: TimedContext<AshBook>, routes: RouteTable | undefined) {
-    this.timed = timed
+    this.#timed = timed
     this.routes = routes
   }
 
   get isUsable(): boolean {
-    return this.nextNumber < this.timed.context.size && isUsable(this.timed)
+    return this.#nextNumber < this.#timed.context.size && isUsable(this.#timed)
   }
 
   /** Gives `true` once, to the first caller who asks after the book has begun to run out. */
   claimRenewal(): boolean {
-    if (this.isRenewalClaimed) return false
+    if (this.#isRenewalClaimed) return false
 
-    const isNearlyUsed = this.nextNumber > this.timed.context.size * RENEW_AT_USED_SHARE
-    this.isRenewalClaimed = isNearlyUsed || remainingMs(this.timed, RENEW_AT_LIFETIME_SHARE) < 0
-    return this.isRenewalClaimed
+    const isNearlyUsed = this.#nextNumber > this.#timed.context.size * RENEW_AT_USED_SHARE
+    this.#isRenewalClaimed = isNearlyUsed || remainingMs(this.#timed, RENEW_AT_LIFETIME_SHARE) < 0
+    return this.#isRenewalClaimed
   }
 
   /**
@@ -41,17 +41,17 @@ export class Book {
    */
   take(target: CallTarget, learnedHints: Hints | undefined): SigningContext | undefined {
     const { method, path, url } = target
-    const { book_id, nonce, issued_at, expires_at, owner } = this.timed.context
+    const { book_id, nonce, issued_at, expires_at, owner } = this.#timed.context
     try {
       const binding = normalizeBinding(method, url.pathname, url.search)
       const hints = learnedHints ?? (this.routes && lookUp(this.routes, method, url.pathname))
       if (!hints) return undefined
 
-      const number = this.nextNumber
-      this.nextNumber++
+      const number = this.#nextNumber
+      this.#nextNumber++
       const context_id = bookContextId(book_id, number, targetFingerprint(method, path))
       const context = { context_id, nonce, binding, issued_at, expires_at, owner }
-      return { ...this.timed, context, hints, book: this }
+      return { ...this.#timed, context, hints, book: this }
     } catch {
       // The target is malformed, and the context route will say how.
       return undefined

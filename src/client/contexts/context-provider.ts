@@ -25,30 +25,30 @@ interface UserCache {
 
 /** Gives a client its contexts: from those it prefetched, from its book, or from the server. */
 export class ContextProvider {
-  private readonly config: ClientConfig
-  private readonly policies: PolicyCache
-  private userCache: UserCache | undefined
+  readonly #config: ClientConfig
+  readonly #policies: PolicyCache
+  #userCache: UserCache | undefined
 
   constructor(config: ClientConfig) {
-    this.config = config
-    this.policies = new PolicyCache(config)
+    this.#config = config
+    this.#policies = new PolicyCache(config)
   }
 
   /** Gives a context for a call's first try. */
   async take(call: CallTarget): Promise<SigningContext> {
-    if (namesOwnUser(call)) return this.requestSingle(call, {})
+    if (namesOwnUser(call)) return this.#requestSingle(call, {})
 
-    const userCache = this.currentUserCache()
+    const userCache = this.#currentUserCache()
     const prefetched = userCache.pool.take(call)
-    if (prefetched) return { ...this.policies.withHints(call, prefetched), userCache }
+    if (prefetched) return { ...this.#policies.withHints(call, prefetched), userCache }
 
-    const bookCache = this.bookCacheFor(call, userCache)
+    const bookCache = this.#bookCacheFor(call, userCache)
     const fromBookCache = await bookCache.take(call)
     if (fromBookCache) return { ...fromBookCache, userCache }
 
-    const single = await this.requestSingle(call, {})
+    const single = await this.#requestSingle(call, {})
     // The book could not tell this path's policy. Once that is known, it can serve the next call.
-    if (bookCache.hasBook) this.policies.notePolicy(call, single.hints)
+    if (bookCache.hasBook) this.#policies.notePolicy(call, single.hints)
     return single
   }
 
@@ -59,27 +59,27 @@ export class ContextProvider {
     const extras = { void: { context_id, binding, proof } }
 
     const maxRequests = last.book ? MAX_VOID_REQUESTS : 1
-    let next = await this.requestFresh(call, extras)
+    let next = await this.#requestFresh(call, extras)
     for (let requests = 1; !next.voided && requests < maxRequests; requests++) {
-      next = await this.requestFresh(call, extras)
+      next = await this.#requestFresh(call, extras)
     }
     return next
   }
 
   /** The policy of a call's route as far as it is known without asking, or `undefined`. */
   knownHints(call: CallTarget): Hints | undefined {
-    return this.policies.knownHints(call)
+    return this.#policies.knownHints(call)
   }
 
   prefetchBook(target: CallTarget): Promise<void> {
-    return this.bookCacheFor(target, this.currentUserCache()).prefetch(target)
+    return this.#bookCacheFor(target, this.#currentUserCache()).prefetch(target)
   }
 
   async prefetchSingles(target: CallTarget, total: number): Promise<void> {
-    const { pool } = this.currentUserCache()
+    const { pool } = this.#currentUserCache()
     for (let left = total; left > 0; left -= MAX_BATCH) {
       const count = Math.min(left, MAX_BATCH)
-      const contexts = await requestContexts(this.config, target, { extras: {}, count })
+      const contexts = await requestContexts(this.#config, target, { extras: {}, count })
       pool.add(target, contexts as TimedContext[])
     }
   }
@@ -90,49 +90,49 @@ export class ContextProvider {
 
     // What spoilt this context, such as a restart or a deploy, has spoilt those cached with it.
     if (isStale || hasOldRoutes) this.dropCacheOf(signing)
-    if (isBookUnknown) this.policies.noteNoBooks()
-    if (isRespelt) this.policies.noteRespelt(call)
-    if (verdict.correctedHints) this.policies.notePolicy(call, verdict.correctedHints)
+    if (isBookUnknown) this.#policies.noteNoBooks()
+    if (isRespelt) this.#policies.noteRespelt(call)
+    if (verdict.correctedHints) this.#policies.notePolicy(call, verdict.correctedHints)
 
     return isStale || isRespelt
   }
 
   /** Drops the cache that a context came from, unless that cache has been replaced already. */
   dropCacheOf({ userCache }: SigningContext): void {
-    if (userCache === this.userCache) this.userCache = undefined
+    if (userCache === this.#userCache) this.#userCache = undefined
   }
 
   /** Sends `extras` in a request for a book if one is needed, and else for a single context. */
-  private async requestFresh(call: CallTarget, extras: Extras): Promise<SigningContext> {
-    if (namesOwnUser(call)) return this.requestSingle(call, extras)
+  async #requestFresh(call: CallTarget, extras: Extras): Promise<SigningContext> {
+    if (namesOwnUser(call)) return this.#requestSingle(call, extras)
 
-    const userCache = this.currentUserCache()
-    const answer = await this.bookCacheFor(call, userCache).fetchIfNeeded(call, extras)
-    if (!answer) return this.requestSingle(call, extras)
+    const userCache = this.#currentUserCache()
+    const answer = await this.#bookCacheFor(call, userCache).fetchIfNeeded(call, extras)
+    if (!answer) return this.#requestSingle(call, extras)
 
-    const signing = answer.signing ?? (await this.requestSingle(call, {}))
+    const signing = answer.signing ?? (await this.#requestSingle(call, {}))
     return { ...signing, userCache, voided: answer.issued.context.voided }
   }
 
-  private async requestSingle(call: CallTarget, extras: Extras): Promise<SigningContext> {
-    const [issued] = await requestContexts(this.config, call, { extras, count: 1 })
-    const signing = this.policies.withHints(call, issued as TimedContext)
+  async #requestSingle(call: CallTarget, extras: Extras): Promise<SigningContext> {
+    const [issued] = await requestContexts(this.#config, call, { extras, count: 1 })
+    const signing = this.#policies.withHints(call, issued as TimedContext)
     return { ...signing, isFresh: true, voided: issued.context.voided }
   }
 
   /** The cache of the user whom the client's headers name now. A new user gets an empty one. */
-  private currentUserCache(): UserCache {
-    const { authorization, cookie } = mergeHeaders(this.config.options.headers)
+  #currentUserCache(): UserCache {
+    const { authorization, cookie } = mergeHeaders(this.#config.options.headers)
     const user = `${authorization}\n${cookie}`
-    if (this.userCache?.user !== user) {
-      this.userCache = { user, pool: new PrefetchPool(), books: {} }
+    if (this.#userCache?.user !== user) {
+      this.#userCache = { user, pool: new PrefetchPool(), books: {} }
     }
-    return this.userCache
+    return this.#userCache
   }
 
-  private bookCacheFor({ init }: CallTarget, { books }: UserCache): BookCache {
-    const mode = init.credentials ?? this.config.options.credentials ?? 'same-origin'
-    books[mode] ??= new BookCache(this.config, this.policies)
+  #bookCacheFor({ init }: CallTarget, { books }: UserCache): BookCache {
+    const mode = init.credentials ?? this.#config.options.credentials ?? 'same-origin'
+    books[mode] ??= new BookCache(this.#config, this.#policies)
     return books[mode]
   }
 }

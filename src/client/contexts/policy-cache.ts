@@ -17,35 +17,35 @@ const CAN_BE_RESPELT = /[%?]|\/\//
  * work. None of it depends on the user.
  */
 export class PolicyCache {
-  private readonly config: ClientConfig
-  private latestRoutes: RouteTable | undefined
+  readonly #config: ClientConfig
+  #latestRoutes: RouteTable | undefined
   /** The policies that the route table does not tell, or tells wrongly. */
-  private readonly learned = new Map<string, Hints>()
-  private readonly respeltPaths = new Set<string>()
-  private withoutBooksUntil = 0
+  readonly #learned = new Map<string, Hints>()
+  readonly #respeltPaths = new Set<string>()
+  #withoutBooksUntil = 0
 
   constructor(config: ClientConfig) {
-    this.config = config
+    this.#config = config
   }
 
   /** The route table that came with the latest book. */
   get routes(): RouteTable | undefined {
-    return this.latestRoutes
+    return this.#latestRoutes
   }
 
   noteRoutes(routes: RouteTable): void {
     // A new tag means a deploy, after which the learned policies may no longer hold.
-    if (this.latestRoutes && this.latestRoutes.tag !== routes.tag) this.learned.clear()
-    this.latestRoutes = routes
+    if (this.#latestRoutes && this.#latestRoutes.tag !== routes.tag) this.#learned.clear()
+    this.#latestRoutes = routes
   }
 
   notePolicy(call: CallTarget, hints: Hints): void {
-    if (this.learned.size >= MAX_PATHS) this.learned.clear()
-    this.learned.set(this.policyKey(call), hints)
+    if (this.#learned.size >= MAX_PATHS) this.#learned.clear()
+    this.#learned.set(this.#policyKey(call), hints)
   }
 
   learnedHints(call: CallTarget): Hints | undefined {
-    return this.learned.get(this.policyKey(call))
+    return this.#learned.get(this.#policyKey(call))
   }
 
   /** The policy of a call's route, as it was learned or else as the route table has it. */
@@ -69,23 +69,23 @@ export class PolicyCache {
 
   /** Notes that a proxy changes how this URL is written, which only a single context allows. */
   noteRespelt({ url }: CallTarget): void {
-    if (this.respeltPaths.size < MAX_PATHS) this.respeltPaths.add(url.pathname)
+    if (this.#respeltPaths.size < MAX_PATHS) this.#respeltPaths.add(url.pathname)
   }
 
   /** Notes that the server, or some server of the fleet, has no books. */
   noteNoBooks(): void {
-    this.withoutBooksUntil = Date.now() + WITHOUT_BOOKS_MS
+    this.#withoutBooksUntil = Date.now() + WITHOUT_BOOKS_MS
   }
 
   mayUseBook({ url, path }: CallTarget): boolean {
     // A proxy that has respelt two paths is taken to respell every URL that it can.
-    const isLikelyRespelt = this.respeltPaths.size > 1 && CAN_BE_RESPELT.test(path)
-    if (isLikelyRespelt || this.respeltPaths.has(url.pathname)) return false
-    return Date.now() >= this.withoutBooksUntil
+    const isLikelyRespelt = this.#respeltPaths.size > 1 && CAN_BE_RESPELT.test(path)
+    if (isLikelyRespelt || this.#respeltPaths.has(url.pathname)) return false
+    return Date.now() >= this.#withoutBooksUntil
   }
 
-  private policyKey({ method, url, headers }: CallTarget): string {
-    const version = mergeHeaders(this.config.options.headers, headers)['accept-version']
+  #policyKey({ method, url, headers }: CallTarget): string {
+    const version = mergeHeaders(this.#config.options.headers, headers)['accept-version']
     return `${method} ${url.pathname} ${version}`
   }
 }

@@ -5,31 +5,31 @@ const STALLED_MS = 10_000
 
 /** One request that any number of calls wait for. It is aborted once all of them have been. */
 export class SharedFetch<Result> {
-  private readonly controller = new AbortController()
-  private readonly result: Promise<Result>
-  private liveUntil = Date.now() + STALLED_MS
-  private waiting = 0
+  readonly #controller = new AbortController()
+  readonly #result: Promise<Result>
+  #liveUntil = Date.now() + STALLED_MS
+  #waiting = 0
 
   constructor(start: (signal: AbortSignal) => Promise<Result>) {
-    this.result = start(this.controller.signal).finally(() => {
-      this.liveUntil = 0
+    this.#result = start(this.#controller.signal).finally(() => {
+      this.#liveUntil = 0
     })
     // A request in the background has no waiter, and its failure must not go unhandled.
-    this.result.catch(() => {})
+    this.#result.catch(() => {})
   }
 
   /** Whether the request is still under way, and recent enough to be worth joining. */
   get isLive(): boolean {
-    return Date.now() < this.liveUntil && !this.controller.signal.aborted
+    return Date.now() < this.#liveUntil && !this.#controller.signal.aborted
   }
 
   async join(signal: AbortSignal | null | undefined): Promise<Result> {
-    this.waiting++
+    this.#waiting++
     try {
-      return await unlessAborted(signal, () => this.result)
+      return await unlessAborted(signal, () => this.#result)
     } finally {
-      this.waiting--
-      if (this.waiting === 0 && signal?.aborted) this.controller.abort()
+      this.#waiting--
+      if (this.#waiting === 0 && signal?.aborted) this.#controller.abort()
     }
   }
 }

@@ -25,16 +25,16 @@ interface KeyedTries {
 
 /** One call's idempotency key, what is known of its outcome, and the time that it has left. */
 export class IdempotentRetry {
-  private readonly call: FetchCall
+  readonly #call: FetchCall
   /** Where the call's flow stood when the call was made. It is unset outside a flow. */
-  private readonly position: FlowPosition | undefined
-  private readonly limitMs: number
-  private readonly openKeys: OpenKeys
-  private readonly startMs = Date.now()
-  private waitedMs = 0
-  private chosenKey: CallKey | undefined
-  private tries: KeyedTries | undefined
-  private hasDoubt = false
+  readonly #position: FlowPosition | undefined
+  readonly #limitMs: number
+  readonly #openKeys: OpenKeys
+  readonly #startMs = Date.now()
+  #waitedMs = 0
+  #chosenKey: CallKey | undefined
+  #tries: KeyedTries | undefined
+  #hasDoubt = false
 
   constructor(
     call: FetchCall,
@@ -42,20 +42,20 @@ export class IdempotentRetry {
     retrySeconds: number,
     openKeys: OpenKeys
   ) {
-    this.call = call
-    this.position = position
-    this.limitMs = retrySeconds * 1000
-    this.openKeys = openKeys
+    this.#call = call
+    this.#position = position
+    this.#limitMs = retrySeconds * 1000
+    this.#openKeys = openKeys
   }
 
   /** The call's key, once `prepareKey` or `beginTry` has found that it has one. */
   get key(): CallKey | undefined {
-    return this.chosenKey
+    return this.#chosenKey
   }
 
   /** Whether a try of this call may have run under its key. */
   get isInDoubt(): boolean {
-    return this.hasDoubt
+    return this.#hasDoubt
   }
 
   /** Whether an earlier call of this client has ended in doubt under the same key. */
@@ -66,13 +66,13 @@ export class IdempotentRetry {
   /** Whether an earlier call, of this client or of another, may have run under the same key. */
   get mayBeRepeat(): boolean {
     const origin = this.key?.origin
-    const isRestoredStep = origin === 'step' && this.position?.isRestored === true
+    const isRestoredStep = origin === 'step' && this.#position?.isRestored === true
     return this.isRepeat || origin === 'caller' || isRestoredStep
   }
 
   /** Whether some call of this client has ended in doubt under the given key. */
   isOpenKey(value: string): boolean {
-    return this.openKeys.has(value)
+    return this.#openKeys.has(value)
   }
 
   /** Chooses the call's key, if it has one. `hints` is `undefined` if the route is not known. */
@@ -80,21 +80,22 @@ export class IdempotentRetry {
     const callerKey = headers[KEY_HEADER] as string | undefined
     const mayBeInUse = callerKey !== undefined && (hints === undefined || this.isOpenKey(callerKey))
     if (hints?.idempotent || mayBeInUse) {
-      this.chosenKey ??= chooseKey(this.call, headers, hints ?? {}, this.position)
+      this.#chosenKey ??= chooseKey(this.#call, headers, hints ?? {}, this.#position)
     }
   }
 
   /** Gives a try's headers, with the key. Throws if the try could run the handler a second time. */
   beginTry(headers: Record<string, string>, signing: SigningContext): Record<string, string> {
     this.prepareKey(headers, signing.hints)
-    const { key, tries } = this
+    const { key } = this
+    const tries = this.#tries
     if (key === undefined) return headers
     if (tries && !isProvenUnused(signing.voided)) tries.areProvenUnused = false
 
-    const decision = decideRepeat(this.repeatFacts(key, signing))
+    const decision = decideRepeat(this.#repeatFacts(key, signing))
     if (decision === 'overdue') throw new Error('The time for retries is over.')
     // If no try has run for the earlier user, the key need not be held for them.
-    if (decision === 'user-changed' && tries?.areProvenUnused) this.hasDoubt = false
+    if (decision === 'user-changed' && tries?.areProvenUnused) this.#hasDoubt = false
     if (decision !== 'send') {
       throw new AshOutcomeError(key.value, new Error('The route or the user has changed.'))
     }
@@ -103,7 +104,7 @@ export class IdempotentRetry {
     if (tries) tries.owner = owner
     if (!signing.hints.idempotent) return headers
 
-    this.tries ??= {
+    this.#tries ??= {
       startMs: Date.now(),
       startServerSeconds: serverSeconds(signing),
       owner,
@@ -114,23 +115,23 @@ export class IdempotentRetry {
 
   /** Notes that a try may have run. */
   noteDoubt(): void {
-    this.hasDoubt = true
+    this.#hasDoubt = true
   }
 
   /** Notes that a try may have run, and waits for the next. Gives `false` when the time is up. */
   async waitInDoubt(response: Response | undefined): Promise<boolean> {
     this.noteDoubt()
     const delayMs = decideDelay({
-      limitMs: this.limitMs,
-      elapsedMs: Date.now() - this.startMs,
-      waitedMs: this.waitedMs,
+      limitMs: this.#limitMs,
+      elapsedMs: Date.now() - this.#startMs,
+      waitedMs: this.#waitedMs,
       retryAfter: response?.headers.get('retry-after'),
       jitter: Math.random()
     })
     if (delayMs === undefined) return false
 
-    this.waitedMs += delayMs
-    await sleep(delayMs, this.call.init.signal)
+    this.#waitedMs += delayMs
+    await sleep(delayMs, this.#call.init.signal)
     return true
   }
 
@@ -141,13 +142,13 @@ export class IdempotentRetry {
 
     const outcome = readTryOutcome(response)
     if (outcome === 'settled') {
-      this.openKeys.close(key.value)
+      this.#openKeys.close(key.value)
       return response
     }
-    if (outcome === 'turned-away' && !this.mayHaveRunBefore(key, response)) return response
+    if (outcome === 'turned-away' && !this.#mayHaveRunBefore(key, response)) return response
 
     if (outcome === 'unknown') this.noteDoubt()
-    this.rememberDoubt(key)
+    this.#rememberDoubt(key)
     return markUnknown(response, key.value)
   }
 
@@ -162,37 +163,37 @@ export class IdempotentRetry {
     const { key } = this
     if (key === undefined) return error
 
-    this.rememberDoubt(key)
-    if (error instanceof AshOutcomeError || this.call.init.signal?.aborted) return error
+    this.#rememberDoubt(key)
+    if (error instanceof AshOutcomeError || this.#call.init.signal?.aborted) return error
 
     const isUnsentRepeat = this.mayBeRepeat && error instanceof AshContextError
     return this.isInDoubt || isUnsentRepeat ? new AshOutcomeError(key.value, error) : error
   }
 
-  private repeatFacts(key: CallKey, signing: SigningContext): RepeatFacts {
+  #repeatFacts(key: CallKey, signing: SigningContext): RepeatFacts {
     const { hints, context } = signing
-    const tries = this.isInDoubt ? this.tries : undefined
+    const tries = this.isInDoubt ? this.#tries : undefined
     return {
-      limitMs: this.limitMs,
+      limitMs: this.#limitMs,
       isIdempotent: Boolean(hints.idempotent),
       owner: context.owner,
-      followsLink: hints.chain === 'continue' && Boolean(this.position?.link),
+      followsLink: hints.chain === 'continue' && Boolean(this.#position?.link),
       triesInDoubt: tries && {
         owner: tries.owner,
         elapsedMs: Date.now() - tries.startMs,
         elapsedServerSeconds: serverSeconds(signing) - tries.startServerSeconds
       },
-      callInDoubt: this.isRepeat ? { owner: this.openKeys.ownerOf(key.value) } : undefined
+      callInDoubt: this.isRepeat ? { owner: this.#openKeys.ownerOf(key.value) } : undefined
     }
   }
 
   /** Holds the key for its user, so that a later call does not send it as another. */
-  private rememberDoubt(key: CallKey): void {
-    if (this.isInDoubt && this.tries) this.openKeys.open(key.value, this.tries.owner)
+  #rememberDoubt(key: CallKey): void {
+    if (this.isInDoubt && this.#tries) this.#openKeys.open(key.value, this.#tries.owner)
   }
 
   /** Whether an earlier try or call may have run, when this try was turned away, as with a 401. */
-  private mayHaveRunBefore(key: CallKey, response: Response): boolean {
+  #mayHaveRunBefore(key: CallKey, response: Response): boolean {
     if (this.isInDoubt || this.isRepeat) return true
     // With no known doubt, a redirect is far more likely the handler's own than a proxy's.
     if (isForeignRedirect(response) || !this.mayBeRepeat) return false

@@ -3,26 +3,26 @@ const MAX_KEYS = 1024
 
 /** The keys of a client's calls that have ended in doubt, each with the user who sent it. */
 export class OpenKeys {
-  private readonly owners = new Map<string, string | undefined>()
+  readonly #owners = new Map<string, string | undefined>()
 
   open(key: string, owner: string | undefined): void {
-    this.owners.set(key, owner)
-    if (this.owners.size > MAX_KEYS) {
-      const [oldest] = this.owners.keys()
-      this.owners.delete(oldest)
+    this.#owners.set(key, owner)
+    if (this.#owners.size > MAX_KEYS) {
+      const [oldest] = this.#owners.keys()
+      this.#owners.delete(oldest)
     }
   }
 
   /** Forgets a key, once the server has said how its call ended. */
   close(key: string): void {
-    this.owners.delete(key)
+    this.#owners.delete(key)
   }
 
   has(key: string): boolean {
-    return this.owners.has(key)
+    return this.#owners.has(key)
   }
 
   ownerOf(key: string): string | undefined {
-    return this.owners.get(key)
+    return this.#owners.get(key)
   }
 }

@@ -7,8 +7,8 @@ export default {
     },
     {
       rule: "One user's cached contexts do not serve the next user.",
-      from: 'this.userCache?.user !== user',
-      to: '!this.userCache'
+      from: 'this.#userCache?.user !== user',
+      to: '!this.#userCache'
     }
   ],
   'client/idempotency/idempotent-retry.js': [
@@ -24,7 +24,7 @@ export default {
     },
     {
       rule: 'The next step of a restored flow may be a repeat.',
-      from: 'this.position?.isRestored === true',
+      from: 'this.#position?.isRestored === true',
       to: 'false'
     }
   ],

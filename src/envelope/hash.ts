@@ -1,6 +1,6 @@
 import { hash, randomBytes } from 'node:crypto'
 import type { AshError } from '../core/errors.js'
-import { follow } from '../core/scope/extract.js'
+import { valuesAlong } from '../core/scope/extract.js'
 import { canonicalizeValue } from '../core/json/index.js'
 import { checkOptions, integer } from '../lib/options.js'
 import { parseDateTime } from './date-time.js'
@@ -12,7 +12,7 @@ const DEFAULT_TTL_SECONDS = 300
 
 function valueAt(envelope: unknown, path: string[]): unknown {
   // `follow` lists the values on the way, from the envelope itself to the last one that exists.
-  return follow(envelope, path)[path.length]
+  return valuesAlong(envelope, path)[path.length]
 }
 
 /** Reads a field of an unchecked envelope that must be a string that is not empty. */

@@ -13,7 +13,7 @@ interface RouteAddress {
   url?: string
 }
 
-interface DeclaredRoute {
+interface RouteInScope {
   route: RouteOptions
   /** The instance on which the route was declared. */
   instance: FastifyInstance
@@ -47,7 +47,7 @@ export function guardReach(fastify: FastifyInstance, protocol: Protocol, refuse:
     scopes.some(scope => scopeContains(scope, instance))
 
   const ancestors = ancestorsOf(fastify)
-  const declaredRoutes: DeclaredRoute[] = []
+  const declaredRoutes: RouteInScope[] = []
   for (const instance of [fastify, ...ancestors]) {
     instance.addHook('onRoute', function (route) {
       declaredRoutes.push({ route, instance: this })

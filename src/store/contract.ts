@@ -43,7 +43,7 @@ export interface Store {
 export const SPENT = ''
 
 /** `dropIf` on any store: one that lacks it marks the entry spent. */
-export function giveUp(store: Store, key: string, expected: string): MaybePromise<boolean> {
+export function dropOrSpend(store: Store, key: string, expected: string): MaybePromise<boolean> {
   return store.dropIf === undefined ? store.swap(key, expected, SPENT) : store.dropIf(key, expected)
 }
 

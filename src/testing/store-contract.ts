@@ -3,7 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { randomHex } from '../core/random.js'
 import type { MaybePromise } from '../lib/maybe-promise.js'
 import { hasBit, withBit } from '../store/bits.js'
-import { ANSWER_PREFIX, giveUp, MAX_ANSWER_LENGTH, SPENT, type Store } from '../store/contract.js'
+import {
+  ANSWER_PREFIX,
+  dropOrSpend,
+  MAX_ANSWER_LENGTH,
+  SPENT,
+  type Store
+} from '../store/contract.js'
 
 /** One rule of the store contract, as a test. */
 export interface StoreCheck {
@@ -84,11 +90,11 @@ const CHECKS: Record<string, (store: Store, key: string) => Promise<void>> = {
     equal(await store.get(key), '3ff')
   },
   async 'gives up only the value that was expected, and only once'(store, key) {
-    equal(await giveUp(store, key, SPENT), false)
+    equal(await dropOrSpend(store, key, SPENT), false)
     await store.add(key, 'a', LONG_TTL_MS)
-    equal(await giveUp(store, key, 'A'), false)
+    equal(await dropOrSpend(store, key, 'A'), false)
     equal(await store.get(key), 'a')
-    equal(await countWinners(() => giveUp(store, key, 'a')), 1)
+    equal(await countWinners(() => dropOrSpend(store, key, 'a')), 1)
     equal(await store.get(key), store.dropIf === undefined ? SPENT : undefined)
     equal(await store.add(key, 'b', LONG_TTL_MS), store.dropIf !== undefined)
   },
@@ -100,7 +106,7 @@ const CHECKS: Record<string, (store: Store, key: string) => Promise<void>> = {
     equal(await store.add(answerKey, 'running', LONG_TTL_MS), false)
     // The texts are compared here, so that a failure does not print the whole answer.
     equal((await store.get(answerKey)) === answer, true)
-    equal(await giveUp(store, answerKey, answer), true)
+    equal(await dropOrSpend(store, answerKey, answer), true)
   },
   async 'expires an entry, whether or not it was swapped'(store, key) {
     await Promise.all([

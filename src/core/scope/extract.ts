@@ -36,7 +36,7 @@ export function extractPaths<Path extends ScopePath>(
 ): JsonContainer {
   const result: JsonContainer = {}
   for (const path of paths) {
-    const values = follow(source, path.steps)
+    const values = valuesAlong(source, path.steps)
     const stepsTaken = values.length - 1
     if (stepsTaken === path.steps.length) copyAlong(result, path.steps, values)
     else onAbsent(path, values[stepsTaken], path.steps[stepsTaken])
@@ -45,7 +45,7 @@ export function extractPaths<Path extends ScopePath>(
 }
 
 /** The values along a path, from the root on, for as long as they exist. */
-export function follow(root: unknown, steps: readonly PathStep[]): unknown[] {
+export function valuesAlong(root: unknown, steps: readonly PathStep[]): unknown[] {
   const values = [root]
   for (const step of steps) {
     const child = childOf(values[values.length - 1], step)
@@ -81,7 +81,7 @@ function copyAlong(result: JsonContainer, steps: readonly PathStep[], values: un
 
     let child = original
     if (nextStep !== undefined) {
-      child = holds(existing, nextStep) ? existing : emptyContainerFor(nextStep)
+      child = isContainerFor(existing, nextStep) ? existing : emptyContainerFor(nextStep)
     }
     setOwn(target, step, child)
     target = child as JsonContainer
@@ -99,7 +99,7 @@ function fillGap(array: unknown[], index: number, nextStep: PathStep | undefined
 }
 
 /** Whether a value is the kind of container that a step goes into. */
-export function holds(value: unknown, step: PathStep): boolean {
+export function isContainerFor(value: unknown, step: PathStep): boolean {
   return typeof step === 'number' ? Array.isArray(value) : isPlainObject(value)
 }
 

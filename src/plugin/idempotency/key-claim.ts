@@ -1,4 +1,4 @@
-import { giveUp, SPENT, type Store } from '../../store/contract.js'
+import { dropOrSpend, SPENT, type Store } from '../../store/contract.js'
 import { readCall, renewalKey, writeCall, type CallRecord } from './record.js'
 
 // A round of `hold` is lost if another request takes the key and frees it in between.
@@ -51,7 +51,7 @@ export class KeyClaim {
   async free(): Promise<void> {
     // The renewal goes first, so that a request that finds the key free finds no renewal.
     for (const key of [...this.entries.keys()].reverse()) {
-      for (const value of this.written) await giveUp(this.store, key, value)
+      for (const value of this.written) await dropOrSpend(this.store, key, value)
     }
   }
 

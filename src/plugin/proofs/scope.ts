@@ -1,7 +1,7 @@
 // The signed fields of a body, on a route that has a scope.
 import { AshError } from '../../core/errors.js'
 import { checkNesting } from '../../core/json/plain.js'
-import { extractPaths, follow, holds } from '../../core/scope/extract.js'
+import { extractPaths, valuesAlong, isContainerFor } from '../../core/scope/extract.js'
 import type { ScopePath } from '../../core/scope/paths.js'
 import type { ScopedField } from '../routes/scope.js'
 
@@ -15,7 +15,7 @@ export function extractSignedFields(
 
   const underNull: ScopePath[] = []
   const signed = extractPaths(body, fields, (absent, parent, step) => {
-    if (parent !== null && !holds(parent, step)) throw wrongParent(absent)
+    if (parent !== null && !isContainerFor(parent, step)) throw wrongParent(absent)
     if (absent.required) {
       throw new AshError(
         'ASH_SCOPED_FIELD_MISSING',
@@ -30,7 +30,7 @@ export function extractSignedFields(
 /** ASH's reference reads "a.0" from an array and from an object alike. A handler does not. */
 export function checkParents(body: unknown, fields: readonly ScopedField[]): void {
   for (const field of fields) {
-    const readsArrayByName = follow(body, field.steps).some(
+    const readsArrayByName = valuesAlong(body, field.steps).some(
       (value, at) => Array.isArray(value) && typeof field.steps[at] === 'string'
     )
     if (readsArrayByName) throw wrongParent(field)
@@ -40,7 +40,7 @@ export function checkParents(body: unknown, fields: readonly ScopedField[]): voi
 /** Ajv can coerce `null` to `[null]`, which would create a field that was signed as absent. */
 export function checkStillAbsent(body: unknown, underNull: readonly ScopePath[]): void {
   for (const path of underNull) {
-    const isPresent = follow(body, path.steps).length > path.steps.length
+    const isPresent = valuesAlong(body, path.steps).length > path.steps.length
     if (isPresent) throw wrongParent(path)
   }
 }

@@ -7,7 +7,7 @@ import type { ProtectedRoute, Routes } from '../../routes/index.js'
 import { routeRecordOf } from './route-record.js'
 import { STATE, type StatefulRequest } from '../state.js'
 
-type Hook = (request: StatefulRequest, reply: FastifyReply, done: () => void) => void
+type PreHandler = (request: StatefulRequest, reply: FastifyReply, done: () => void) => void
 
 /**
  * Gives the function to call before a request's preHandler hooks begin.
@@ -20,7 +20,7 @@ type Hook = (request: StatefulRequest, reply: FastifyReply, done: () => void) =>
 export function moveCommitLast(
   fastify: FastifyInstance,
   routes: Routes,
-  commit: Hook
+  commit: PreHandler
 ): (request: FastifyRequest, route: ProtectedRoute) => void {
   const wasAdded = addLastHook(fastify, 'preHandler', route => routes.protects(route), commit)
   const seen = new WeakSet<ProtectedRoute>()
@@ -32,11 +32,11 @@ export function moveCommitLast(
     if (!request.is404 && !wasAdded(request.routeOptions)) return
     const record = routeRecordOf<{ preHandler: unknown }>(request)
     if (!Array.isArray(record?.preHandler)) return
-    record.preHandler = [announceLastCommit, ...(record.preHandler as Hook[]), commit]
+    record.preHandler = [announceLastCommit, ...(record.preHandler as PreHandler[]), commit]
   }
 }
 
-const announceLastCommit: Hook = (request, _reply, done) => {
+const announceLastCommit: PreHandler = (request, _reply, done) => {
   const state = request[STATE]
   if (state) state.commitsLast = true
   done()

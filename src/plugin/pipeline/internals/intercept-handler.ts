@@ -8,12 +8,12 @@ import { routeRecordOf } from './route-record.js'
 import { STATE, type HandlerWatch, type StatefulRequest } from '../state.js'
 
 type Handler = (request: StatefulRequest, reply: FastifyReply) => unknown
-type Done = (error: null, payload?: unknown) => void
+type SendDone = (error: null, payload?: unknown) => void
 
 interface RouteRecord {
   handler: Handler
   onSend: Array<
-    (request: StatefulRequest, reply: FastifyReply, payload: unknown, done: Done) => void
+    (request: StatefulRequest, reply: FastifyReply, payload: unknown, done: SendDone) => void
   >
 }
 
@@ -50,7 +50,7 @@ function beforeOnSendHooks(
   request: StatefulRequest,
   reply: FastifyReply,
   payload: unknown,
-  done: Done
+  done: SendDone
 ): void {
   // A late answer has no client, so it goes no further.
   const receiver = receiverOf(reply)

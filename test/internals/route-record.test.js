@@ -1,9 +1,31 @@
-// What happens if Fastify's own record of a route changes, or can no longer be found.
 import t from 'tap'
 import ash from 'fastify-ash'
-import { routeRecordOf } from '../../../dist/plugin/pipeline/internals/route-record.js'
-import { bare, guarded, refused } from '../../support/app.js'
-import { ask, subject } from '../idempotency/till.js'
+import { routeRecordOf } from '../../dist/plugin/pipeline/internals/route-record.js'
+import { bare, guarded, refused } from '../support/app.js'
+import { ask, subject } from '../plugin/idempotency/till.js'
+
+t.test("finds one record for each route, with the route's final hooks and handler", async t => {
+  const app = bare(t)
+  const records = []
+  const instanceHook = async () => {}
+  const routeHook = async () => {}
+  app.addHook('preHandler', instanceHook)
+  app.addHook('onSend', instanceHook)
+  app.get('/:page', { preHandler: routeHook, onSend: routeHook }, async request => {
+    records.push(routeRecordOf(request))
+    t.equal(routeRecordOf(request)?.handler, request.routeOptions.handler)
+    return 'ok'
+  })
+
+  await app.inject('/one')
+  await app.inject('/two')
+  const [first, second] = records
+  t.equal(second, first)
+  t.equal(first.preHandler.length, 2)
+  t.equal(first.onSend.length, 2)
+})
+
+// The tests below show what happens if the record changes, or can no longer be found.
 
 /** Puts `change(record)` where the plugin looks for the record. Fastify keeps using its own. */
 async function appWithRecord(t, change) {

@@ -1,0 +1,42 @@
+import t from 'tap'
+import { interceptHandler } from '../../dist/plugin/pipeline/internals/intercept-handler.js'
+import { STATE } from '../../dist/plugin/pipeline/state.js'
+import { bare } from '../support/app.js'
+
+/** An app that intercepts its route in mid-request, as the commit does. `order` lists each step. */
+function appWith(t, handle) {
+  const app = bare(t)
+  const order = []
+  const interceptor = {
+    handle(runHandler) {
+      order.push('interceptor')
+      return handle(runHandler)
+    },
+    beforeHooks: payload => void order.push(`before onSend: ${payload}`)
+  }
+  app.addHook('onSend', async (_request, _reply, payload) => `${payload}, changed`)
+  app.addHook('preHandler', async request => {
+    request[STATE] = { watch: { interceptor } }
+    interceptHandler(request)
+  })
+  app.get('/', { preHandler: async () => void order.push('guard') }, async function () {
+    order.push(this === app ? 'handler' : 'handler without its instance')
+    return 'fresh'
+  })
+  return { app, order }
+}
+
+t.test('the interceptor runs after the last guard, and sees the answer before onSend', async t => {
+  const { app, order } = appWith(t, runHandler => runHandler())
+  for (const request of ['first', 'second']) {
+    t.equal((await app.inject('/')).body, 'fresh, changed')
+    const expected = ['guard', 'interceptor', 'handler', 'before onSend: fresh']
+    t.strictSame(order.splice(0), expected, `on the ${request} request`)
+  }
+})
+
+t.test("the interceptor can answer in the handler's place", async t => {
+  const { app, order } = appWith(t, () => 'kept')
+  t.equal((await app.inject('/')).body, 'kept, changed')
+  t.strictSame(order, ['guard', 'interceptor', 'before onSend: kept'])
+})

@@ -5,7 +5,10 @@ import { andThen, type MaybePromise } from '../../../lib/maybe-promise.js'
 
 const STATUS_LINE = /^HTTP\/1\.1 (101|[2-5]\d\d) /
 
-/** The head is held back in the socket until the listener is done. */
+/**
+ * A head that is passed to `write`, as the 101 is, stays in the socket until the listener is done.
+ * One that is passed to `end`, as a refusal is, leaves at once, since `end` uncorks the socket.
+ */
 export function watchSocketHead(
   socket: Socket,
   listener: (status: number) => MaybePromise<void>

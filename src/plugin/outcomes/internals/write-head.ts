@@ -1,5 +1,6 @@
-// Wraps `writeHead` on one response, through which Node writes every head, an implicit one too.
-// A hijacked reply passes no hook, and Node has no event for a head that has been written.
+// Wraps `writeHead` on one response, through which Node writes the response's head, an implicit one
+// too; only `respond` on its HTTP/2 stream goes past it. A hijacked reply passes no onSend hook,
+// and Node has no event for a head that has been written.
 import type { ServerResponse } from 'node:http'
 
 /** The listener gets the last argument after the status, which may be the headers. */

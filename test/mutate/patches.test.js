@@ -1,4 +1,4 @@
-// `npm run mutate` is too slow for every change. This file tells at once when a patch has gone stale.
+// `npm run mutate` is too slow for every change. This file tells at once of a stale patch.
 import { transformSync } from 'esbuild'
 import t from 'tap'
 import { applyPatch } from './mutants.js'
@@ -9,6 +9,11 @@ t.test('every patch applies in one place, and leaves valid code', async t => {
     // A mutant that cannot be parsed would fail every test, and so prove nothing.
     t.doesNotThrow(() => transformSync(applyPatch(patch).code), `${patch.file}: ${patch.from}`)
   }
+})
+
+t.test('every patch names the rule that it proves', async t => {
+  const unnamed = PATCHES.filter(({ rule }) => !rule)
+  t.strictSame(unnamed, [])
 })
 
 t.test('a patch is found across line breaks', async t => {

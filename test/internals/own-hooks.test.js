@@ -1,6 +1,6 @@
 import t from 'tap'
-import { routeRecordOf } from '../../../dist/plugin/pipeline/internals/route-record.js'
-import { build, call, guarded, refused } from '../../support/app.js'
+import { routeRecordOf } from '../../dist/plugin/pipeline/internals/route-record.js'
+import { build, call, guarded, refused } from '../support/app.js'
 
 const PHASES = ['onRequest', 'preValidation', 'preHandler', 'onSend', 'onError', 'onResponse']
 const phasesInUse = async request => PHASES.filter(phase => routeRecordOf(request)[phase] !== null)

@@ -22,7 +22,9 @@ async function charge(order) {
   order.charges++
 }
 
-/** Cart, shipping, pay. The shopper may go Back, sign in on the way, click twice or lose a response. */
+/**
+ * Cart, shipping, pay. The shopper may go Back, sign in on the way, click twice or lose a response.
+ */
 export async function addShop(fastify, options = {}) {
   await fastify.register(ash, { subject, ...options })
   const step = (body, config) => ({

@@ -1,4 +1,5 @@
-// Two instances of the shop on one Redis: REDIS_URL=redis://127.0.0.1:6379 node examples/redis/index.js
+// Two instances of the shop on one Redis: REDIS_URL=redis://127.0.0.1:6379 node
+// examples/redis/index.js
 import redis from '@fastify/redis'
 import Fastify from 'fastify'
 import { createClient } from 'fastify-ash/client'

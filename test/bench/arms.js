@@ -59,7 +59,10 @@ export const rfc9421 = [
   }
 ]
 
-/** Real clients take turns. What they ask of the context route is sent and counted; their calls are kept, to be sent back to back. */
+/**
+ * Real clients take turns. What they ask of the context route is sent and counted; their calls are
+ * kept, to be sent back to back.
+ */
 export const client = (path, { clients = 100, ...options } = {}) => [
   { kind: 'ash', ...options },
   async (server, texts) => {
@@ -80,7 +83,8 @@ export const client = (path, { clients = 100, ...options } = {}) => [
 ]
 
 async function crowdOf(server, count, subject) {
-  // The warm-up rounds ask for too few books to get that route compiled, as every other is before it is measured.
+  // The warm-up rounds ask for too few books to get that route compiled, as every other is before
+  // it is measured.
   await server.send(
     Array(5000).fill(
       post('/ash/context', JSON.stringify({ method: 'POST', path: '/order', book: true }))

@@ -1,4 +1,5 @@
-// Run with --expose-gc. What 1,000 clients that make 100 calls each leave in the server's memory, with books and without.
+// Run with --expose-gc. What 1,000 clients that make 100 calls each leave in the server's memory,
+// with books and without.
 import assert from 'node:assert/strict'
 import Fastify from 'fastify'
 import ash from 'fastify-ash'

@@ -56,7 +56,10 @@ export async function startServer(options) {
   const cpu = () => read('cpu')
 
   return {
-    /** Resolves with the answers' bodies in order, and the microseconds of CPU that the server spent. */
+    /**
+     * Resolves with the answers' bodies in order, and the microseconds of CPU that the server
+     * spent.
+     */
     async send(requests, status = 200) {
       const bodies = []
       const before = await cpu()

@@ -3,7 +3,10 @@ import { rotated } from './report.js'
 
 const WARM_UP = 12
 
-/** Microseconds a request, for each arm and round. Processes differ a little for life, so each arm gets several in turn. */
+/**
+ * Microseconds a request, for each arm and round. Processes differ a little for life, so each arm
+ * gets several in turn.
+ */
 export async function measure(arms, makeTexts, { processes, rounds }) {
   const samples = Object.fromEntries(Object.keys(arms).map(name => [name, []]))
   for (let generation = 0; generation < processes; generation++) {
@@ -32,7 +35,8 @@ export async function measure(arms, makeTexts, { processes, rounds }) {
     } finally {
       running.forEach(({ server }) => server.stop())
     }
-    // Books are fetched in a few rounds only, the first of the warm-up among them. A median would miss that, so it is spread over all.
+    // Books are fetched in a few rounds only, the first of the warm-up among them. A median would
+    // miss that, so it is spread over all.
     for (const { name, own, extraCpu, calls } of running)
       samples[name].push(...own.map(cpu => cpu + extraCpu / calls))
   }

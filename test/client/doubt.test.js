@@ -55,7 +55,8 @@ for (const books of [true, false]) {
   })
 }
 
-// In each, the server takes /pay for the wildcard's, so a client learns from an answer that it is idempotent.
+// In each, the server takes /pay for the wildcard's, so a client learns from an answer that it is
+// idempotent.
 const MISHINTED = {
   'only rewriteUrl leads to': {
     url: '/v2/pay',

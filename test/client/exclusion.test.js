@@ -9,7 +9,9 @@ import { freezeClock, listen } from '../support/app.js'
 import { clientOf, deliver, post } from '../support/books.js'
 import { shop, spoilt, withoutExtras } from './shop.js'
 
-/** A proxy on a socket. `meddle(request, forward)` deals with the first request that has a proof. */
+/**
+ * A proxy on a socket. `meddle(request, forward)` deals with the first request that has a proof.
+ */
 async function proxied(t, app, meddle) {
   const upstream = await listen(app)
   const forward = ({ path, ...init }) => fetch(upstream + path, init)
@@ -112,7 +114,10 @@ for (const books of [true, false]) {
   })
 }
 
-/** A client whose first signed request is answered by `meddle`, and whose requests for contexts go through `onAsk`. */
+/**
+ * A client whose first signed request is answered by `meddle`, and whose requests for contexts go
+ * through `onAsk`.
+ */
 function meddled(app, meddle, onAsk = request => deliver(app, request), options) {
   let signed = 0
   return clientOf(

@@ -1,4 +1,5 @@
-// A shop with idempotent routes, behind a network that treats each try as a test says, on a clock that runs fast.
+// A shop with idempotent routes, behind a network that treats each try as a test says, on a clock
+// that runs fast.
 import { mock } from 'node:test'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { build, guarded } from '../support/app.js'
@@ -10,8 +11,9 @@ export const lost = send => send().then(unsent)
 export const answered = (status, headers) => () => new Response('from a proxy', { status, headers })
 
 /**
- * `routes` gives each path its policy, or `[policy, handler, route options]`. A run answers with its number.
- * Each try takes its fate from `fates`, or else from `otherwise`, and is noted in `tries`.
+ * `routes` gives each path its policy, or `[policy, handler, route options]`. A run answers with
+ * its number. Each try takes its fate from `fates`, or else from `otherwise`, and is noted in
+ * `tries`.
  */
 export async function roughShop(t, routes, options) {
   const app = await build(t, { subject: request => request.headers.authorization, ...options })
@@ -42,7 +44,10 @@ export async function roughShop(t, routes, options) {
   return shop
 }
 
-/** Moves the clock by a millisecond in each turn of the event loop, until a call ends. Gives its response or its error. */
+/**
+ * Moves the clock by a millisecond in each turn of the event loop, until a call ends. Gives its
+ * response or its error.
+ */
 export async function ended(call) {
   let end
   call

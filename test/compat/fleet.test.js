@@ -99,7 +99,8 @@ function testFleet(t, release, storeFor) {
     t.equal(old.runs.length, 0)
   })
 
-  // Which server gets the request for a context, and which the call, depends on where the round starts and how long it is.
+  // Which server gets the request for a context, and which the call, depends on where the round
+  // starts and how long it is.
   for (const round of [
     'old current',
     'current old',

@@ -46,7 +46,10 @@ t.test('a rollout', { skip: noRelease }, async t => {
         site.app.post(path, guarded(config), site.app.echo)
       site.origin = await listen(site.app)
     }
-    /** How a call ends, in a word or two. On the way, it checks that the handler and the events agree with that. */
+    /**
+     * How a call ends, in a word or two. On the way, it checks that the handler and the events
+     * agree with that.
+     */
     site.outcome = async (client, path = '/pay', init = {}) => {
       site.app.runs.length = reported.length = 0
       const response = await client

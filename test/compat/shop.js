@@ -61,7 +61,10 @@ export async function useShop(t, api) {
   return CALLS.length + 3
 }
 
-/** A `fetch` that keeps what it sends to protected routes in `sent`, after `change` has had its way with it. */
+/**
+ * A `fetch` that keeps what it sends to protected routes in `sent`, after `change` has had its way
+ * with it.
+ */
 export function tapped(change = init => init) {
   const sent = []
   const send = (url, init) => {

@@ -113,7 +113,10 @@ t.test('names the versions when an option has another', async t => {
   )
 })
 
-/** A caller whose requests go to `answer(url, claim, authorization)`. `claims` has each claim that it made. */
+/**
+ * A caller whose requests go to `answer(url, claim, authorization)`. `claims` has each claim that
+ * it made.
+ */
 async function callerOf(t, answer, options) {
   const claims = []
   let published

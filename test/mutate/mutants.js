@@ -6,7 +6,9 @@ import { locate, PATCHES, readBuilt } from './patches.js'
 
 const GUARDING = /^(?:lib|core|store|guard|plugin|client|hashback|envelope)\/.*\.js$/
 
-/** A mutant is a file of the build with one check gone, and the offset at which that check stood. */
+/**
+ * A mutant is a file of the build with one check gone, and the offset at which that check stood.
+ */
 export function listMutants(wanted) {
   const files = readdirSync(join(root, 'dist'), { recursive: true })
   const guarding = files.filter(file => GUARDING.test(file) && wanted.test(file))

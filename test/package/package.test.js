@@ -81,7 +81,8 @@ t.test('the tarball', async t => {
   t.test('passes publint and arethetypeswrong', async t => {
     const tool = (name, ...args) => run(join(root, 'node_modules/.bin', name), args)
     t.match(await tool('publint', 'run', tarball, '--strict'), { code: 0 })
-    // The package is ESM. Node loads it with require all the same, which the tool's Node 16 model does not know.
+    // The package is ESM. Node loads it with require all the same, which the tool's Node 16 model
+    // does not know.
     t.match(
       await tool('attw', tarball, '--no-definitely-typed', '--ignore-rules', 'cjs-resolves-to-esm'),
       { code: 0 }

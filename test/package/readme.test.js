@@ -11,7 +11,10 @@ import { transform } from 'fastify-ash/openapi'
 import { bare, freezeClock, listen } from '../support/app.js'
 import { snippet } from '../support/docs.js'
 
-/** The README's server, beside its usual neighbours, and its page. `network` may stand in for any of the page's requests. */
+/**
+ * The README's server, beside its usual neighbours, and its page. `network` may stand in for any of
+ * the page's requests.
+ */
 async function checkout(t, network = (path, send) => send()) {
   const fastify = bare(t)
   const [addresses, charges, saved] = [new Map(), [], new Map()]

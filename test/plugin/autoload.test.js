@@ -21,7 +21,8 @@ function load(t, files, options, config = {}) {
     .register(autoload, { dir: join(dir, 'routes'), options })
 }
 
-// For each plugin: its module, its options with the advice followed, the advice, and what its own route and a guarded one then answer.
+// For each plugin: its module, its options with the advice followed, the advice, and what its own
+// route and a guarded one then answer.
 const plugins = {
   ash: [
     'index.js',

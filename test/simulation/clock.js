@@ -1,4 +1,5 @@
-// Simulated time. It stands still while code runs and then jumps to the next timer, so a scenario always plays out the same way.
+// Simulated time. It stands still while code runs and then jumps to the next timer, so a scenario
+// always plays out the same way.
 import { syncBuiltinESMExports } from 'node:module'
 import timers from 'node:timers/promises'
 
@@ -8,7 +9,10 @@ const { setImmediate: realImmediate, clearTimeout: realClear } = globalThis
 
 export const sleep = ms => new Promise(resolve => setTimeout(resolve, ms))
 
-/** Runs `work` with the clocks, the timers and `Math.random` replaced, until it has ended and nothing is left to happen. */
+/**
+ * Runs `work` with the clocks, the timers and `Math.random` replaced, until it has ended and
+ * nothing is left to happen.
+ */
 export async function inSimulatedTime(seed, work) {
   const queue = []
   let now = START

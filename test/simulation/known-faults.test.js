@@ -1,4 +1,5 @@
-// A simulation is worth what it can find, so it must find the faults that the released version is known to have.
+// A simulation is worth what it can find, so it must find the faults that the released version is
+// known to have.
 import fc from 'fast-check'
 import t from 'tap'
 import { noRelease, released, today } from '../support/released.js'

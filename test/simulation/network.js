@@ -1,8 +1,12 @@
-// The way between the clients and the two servers. It forges no answer of theirs, but does all else that a proxy can.
+// The way between the clients and the two servers. It forges no answer of theirs, but does all else
+// that a proxy can.
 import { sleep } from './clock.js'
 import { SPOILS } from './spoil.js'
 
-/** Each resolves with the response that the client gets, or with nothing. `deliver(ms, spoilt)` takes a copy to a server. */
+/**
+ * Each resolves with the response that the client gets, or with nothing. `deliver(ms, spoilt)`
+ * takes a copy to a server.
+ */
 export const FATES = {
   dropped: async () => {},
   'answer lost': async deliver => {
@@ -27,7 +31,10 @@ export const FATES = {
   }
 }
 
-/** These change a request, and are kept from the context route: TLS has to protect what it hands out. */
+/**
+ * These change a request, and are kept from the context route: TLS has to protect what it hands
+ * out.
+ */
 export const SPOILING_FATES = {
   spoilt: deliver => deliver(0, true),
   'spoilt, then delivered': (deliver, ms) => {
@@ -49,7 +56,10 @@ function describe(asked) {
   return `${book ? 'a book' : 'a context'} for ${method} ${path}${voiding ? ', and void the last' : ''}`
 }
 
-/** Returns a `fetch`. `nextFate(kind)` says what befalls the next request of the kind `'calls'` or `'contexts'`. */
+/**
+ * Returns a `fetch`. `nextFate(kind)` says what befalls the next request of the kind `'calls'` or
+ * `'contexts'`.
+ */
 export function openNetwork(servers, { respells }, record, nextFate) {
   let last
 

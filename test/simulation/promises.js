@@ -1,4 +1,5 @@
-// What must hold of every scenario. Each yields a sentence for each breach that it finds in the record.
+// What must hold of every scenario. Each yields a sentence for each breach that it finds in the
+// record.
 import { isDeepStrictEqual } from 'node:util'
 import { COPYING_FATES, SPOILING_FATES } from './network.js'
 
@@ -23,7 +24,8 @@ export const PROMISES = {
   *'one call runs a handler once at most'(record) {
     // On an idempotent route, a run that was declined took no effect, and leaves the call free.
     const effects = record.runs.filter(run => !(run.config.idempotent && run.declined))
-    // Where nothing is enforced, only the client's own tries are held to this, and not what others make of them.
+    // Where nothing is enforced, only the client's own tries are held to this, and not what others
+    // make of them.
     const counted = effects.filter(
       run => isGuarded(run) || !run.call.tries.some(({ fate }) => COPYING_FATES.includes(fate))
     )
@@ -111,7 +113,8 @@ export const PROMISES = {
 
   *'a call that may have succeeded says so, and gives its key'(record) {
     for (const { id, call, hasKey } of successes(record)) {
-      // Whoever aborts a call, or is answered for a request that they did not send, has been promised nothing.
+      // Whoever aborts a call, or is answered for a request that they did not send, has been
+      // promised nothing.
       const isExcused =
         call.signal?.aborted || call.tries.some(({ fate }) => fate in SPOILING_FATES)
       if (!hasKey || isExcused || call.run || call.keyToRepeat === keyOf(call)) continue
@@ -127,10 +130,12 @@ export const PROMISES = {
         each => each.call.order === call.order && each.subject === call.user && each.id < runsByThen
       )
       if (status === 409 && mayBeInDoubt) continue
-      // A try may have gone out for another user than the call began with, and holds the key for them.
+      // A try may have gone out for another user than the call began with, and holds the key for
+      // them.
       const isHeldForAnother = call.shopper.hasBeenAnother && /user has changed/.test(error?.cause)
       if (isHeldForAnother && !success) continue
-      // With no success to tell of, the repeat is a first try: its card may be declined, and its flow may have ended.
+      // With no success to tell of, the repeat is a first try: its card may be declined, and its
+      // flow may have ended.
       const isRight = success
         ? run === success
         : run?.declined || (status === 474 && call.link !== undefined)
@@ -167,7 +172,8 @@ export const PROMISES = {
 /** Whether nothing that happened before this call gives the server a reason to refuse it. */
 function isFreeToRun(call, calls, failedKeys, isRelease) {
   const { previous, order } = call
-  // Another call for the same order may hold its key or its link for longer than a client waits, and the release shares no answers.
+  // Another call for the same order may hold its key or its link for longer than a client waits,
+  // and the release shares no answers.
   const isShared = calls.some(
     other =>
       other !== call && other.order === order && (isRelease || !other.quiet || order.takes > 10_000)

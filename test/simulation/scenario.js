@@ -1,4 +1,5 @@
-// What a scenario is made of. fast-check shrinks towards the first choice of each list, so that is the plainest.
+// What a scenario is made of. fast-check shrinks towards the first choice of each list, so that is
+// the plainest.
 import fc from 'fast-check'
 import { FATES, SPOILING_FATES } from './network.js'
 import { ENFORCE } from './shop.js'
@@ -18,7 +19,8 @@ const inTurn = (fault, maxLength, passes) =>
     { maxLength, size: 'max' }
   )
 
-// These straddle the limits: a timestamp's age, a context's life, the minute for which the store knows it after that, and a link's life.
+// These straddle the limits: a timestamp's age, a context's life, the minute for which the store
+// knows it after that, and a link's life.
 const ms = oneOf(0, 3, 20, 700, 2000, 4900, 6000, 40_000, 64_000, 70_000, 299_000, 310_000, 400_000)
 const gateway = oneOf(undefined, 502, 503, 504)
 const mishap = plain({ fate: nameIn(FATES), ms, gateway })
@@ -85,7 +87,10 @@ export const paymentScenario = scenario(
   2
 )
 
-/** Scenarios whose only faults are one fate of requests, with one of the given delays and ways to spoil. */
+/**
+ * Scenarios whose only faults are one fate of requests, with one of the given delays and ways to
+ * spoil.
+ */
 export function scenarioWith(fate, delays, spoils = [undefined]) {
   return scenario({
     calls: inTurn(plain({ fate: oneOf(fate), ms: oneOf(...delays), spoil: oneOf(...spoils) }), 3, 1)

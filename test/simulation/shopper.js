@@ -6,7 +6,10 @@ export class Shopper {
   #record
   #seenAs
 
-  /** `seenAs` is `'authorization'`, a token in the client's headers, or `'cookie'`, which the client cannot see. */
+  /**
+   * `seenAs` is `'authorization'`, a token in the client's headers, or `'cookie'`, which the client
+   * cannot see.
+   */
   constructor({ createClient, isRelease }, name, { seenAs, withoutContext }, network, record) {
     this.name = name
     this.#seenAs = seenAs

@@ -57,7 +57,8 @@ export async function simulate(version, scenario) {
     await Promise.all(begun)
     faults = {}
 
-    // Before the wait, as a shopper would, and while the client still holds whatever the faults left it with.
+    // Before the wait, as a shopper would, and while the client still holds whatever the faults
+    // left it with.
     for (const shopper of Object.values(shoppers)) await tour(shopper, ordersOf({}))
     await sleep(UNTIL_QUIET_MS)
     record.note('all is quiet')
@@ -84,7 +85,10 @@ export async function simulate(version, scenario) {
   return record
 }
 
-/** Where nothing is enforced, the first call may be reported for a stale book. The second has no such excuse. */
+/**
+ * Where nothing is enforced, the first call may be reported for a stale book. The second has no
+ * such excuse.
+ */
 async function tour(shopper, order) {
   const first = await shopper.call('POST /orders/first', order())
   await shopper.call('POST /orders/second', order(), { more: { mustBeVerified: first.quiet } })

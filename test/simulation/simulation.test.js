@@ -1,5 +1,6 @@
-// Real clients and two servers on one store, under every fault in network.js and store.js, held to promises.js.
-// A failure prints the smallest scenario that fast-check finds, and its story. SIMULATE=release plays on the released version.
+// Real clients and two servers on one store, under every fault in network.js and store.js, held to
+// promises.js. A failure prints the smallest scenario that fast-check finds, and its story.
+// SIMULATE=release plays on the released version.
 import t from 'tap'
 import { holds } from '../support/property.js'
 import { released, today } from '../support/released.js'

@@ -1,4 +1,5 @@
-// What something on the way can do to a request. Each gets the request, and the one that was sent before it.
+// What something on the way can do to a request. Each gets the request, and the one that was sent
+// before it.
 const DIGEST = 'ab'.repeat(32)
 
 const set = (request, changes) => ({

@@ -33,7 +33,10 @@ export const STORE_FAULTS = {
   }
 }
 
-/** `nextFault()` says what befalls the next operation. The memory store itself answers at once, and never fails. */
+/**
+ * `nextFault()` says what befalls the next operation. The memory store itself answers at once, and
+ * never fails.
+ */
 export function openStore(kind, memory, record, nextFault) {
   if (STORES[kind] === undefined) return memory
 

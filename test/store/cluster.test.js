@@ -33,7 +33,8 @@ t.test('a Cluster that changes under each client', { skip }, async t => {
     })
   )
   await spreadNews(nodes)
-  // Relays stand in for an address translation: a client that ignored its map would not find the connection.
+  // Relays stand in for an address translation: a client that ignored its map would not find the
+  // connection.
   const natMap = Object.fromEntries(
     await Promise.all(
       nodes.map(async ({ port }) => [
@@ -120,7 +121,8 @@ t.test('a Cluster that changes under each client', { skip }, async t => {
     )
     t.equal(await calls(source, 'wait'), keys.length * clients.length)
 
-    // Each slot in turn goes to `target`. A slot that is worked out wrongly still leads to `source`.
+    // Each slot in turn goes to `target`. A slot that is worked out wrongly still leads to
+    // `source`.
     const [, , client] = clients[0]
     for (const key of keys) {
       const slot = await target.admin.cluster('KEYSLOT', `own:v1:${key}`)

@@ -10,7 +10,10 @@ export const guarded = (config = true, options = {}) => ({ config: { ash: config
 /** Functions that see each new app, so that a suite can be run again beside another plugin. */
 export const onEachApp = []
 
-/** A Fastify app that closes with the test. `app.logs` has its log lines, and `app.echo` counts its runs in `app.runs`. */
+/**
+ * A Fastify app that closes with the test. `app.logs` has its log lines, and `app.echo` counts its
+ * runs in `app.runs`.
+ */
 export function bare(t, options = {}, make = Fastify) {
   const logs = []
   const app = make({

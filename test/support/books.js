@@ -44,7 +44,8 @@ export async function deliver(app, { method, path, headers, body }) {
 
 /**
  * A client whose requests go to `way`: an app, or a function that delivers them as it likes.
- * `api.trips()` gives the path and status of each since it was last called, with "context" for the context route.
+ * `api.trips()` gives the path and status of each since it was last called, with "context" for the
+ * context route.
  */
 export function clientOf(way, options) {
   const trips = []

@@ -15,7 +15,9 @@ export function block(path, marker) {
   return found[1]
 }
 
-/** That block as a function. The object that it is called with stands in for the block's imports. */
+/**
+ * That block as a function. The object that it is called with stands in for the block's imports.
+ */
 export function snippet(path, marker, edit = code => code) {
   const code = edit(block(path, marker).replace(/^import .*$/gm, ''))
   return names => new AsyncFunction(...Object.keys(names), code)(...Object.values(names))

@@ -25,7 +25,10 @@ function wayBetween(from, to, seen = new Set()) {
   }
 }
 
-/** Its option maps each folder to the others that it may import. The longest name that fits a file is its folder. */
+/**
+ * Its option maps each folder to the others that it may import. The longest name that fits a file
+ * is its folder.
+ */
 export const layout = {
   meta: { type: 'problem', schema: [{ type: 'object' }] },
   create(context) {

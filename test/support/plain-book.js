@@ -3,7 +3,9 @@ import { hmac, sha256 } from './plain.js'
 
 export const fingerprint = (method, target) => sha256(`${method} ${target}`).slice(0, 32)
 
-/** One of a book's contexts. The default binding suits a target that is in canonical form already. */
+/**
+ * One of a book's contexts. The default binding suits a target that is in canonical form already.
+ */
 export function pageOf(
   book,
   number,

@@ -1,4 +1,5 @@
-// The protocol written as plainly as possible, on node:crypto alone. Tests take expected values from here.
+// The protocol written as plainly as possible, on node:crypto alone. Tests take expected values
+// from here.
 import { createHash, createHmac } from 'node:crypto'
 
 export const sha256 = data => createHash('sha256').update(data).digest('hex')

@@ -70,7 +70,10 @@ export async function synced(primary, replica) {
   return replica
 }
 
-/** A node for each range of slots, or with none for `null`. They start in turn, so that no two pick one port. */
+/**
+ * A node for each range of slots, or with none for `null`. They start in turn, so that no two pick
+ * one port.
+ */
 export async function startCluster(
   t,
   ranges = [
@@ -114,16 +117,25 @@ export function spreadNews(nodes) {
   )
 }
 
-/** Starts an operation of the store with its time limit held. Gives the outcome, and a function that ends the time. */
+/**
+ * Starts an operation of the store with its time limit held. Gives the outcome, and a function that
+ * ends the time.
+ */
 export function holdTimeLimit(operate) {
   const timer = mock.method(globalThis, 'setTimeout', () => {}, { times: 1 })
   return [operate(), timer.mock.calls[0].arguments[0]]
 }
 
-/** What an operation makes of Redis's own answer, however late. Redis ends a WAIT on its next tick, which races the store's limit. */
+/**
+ * What an operation makes of Redis's own answer, however late. Redis ends a WAIT on its next tick,
+ * which races the store's limit.
+ */
 export const redisAnswer = operate => holdTimeLimit(operate)[0]
 
-/** A TCP relay to a Redis. It counts round trips, and `tamper(request, reply, socket)` may take over a reply. */
+/**
+ * A TCP relay to a Redis. It counts round trips, and `tamper(request, reply, socket)` may take over
+ * a reply.
+ */
 export async function startRelay(t, port) {
   const relay = { trips: 0, tamper: undefined }
   const sockets = new Set()

@@ -1,4 +1,5 @@
-// The ways in which a body can reach an app. Each takes inject's options, and answers much as inject does.
+// The ways in which a body can reach an app. Each takes inject's options, and answers much as
+// inject does.
 import { once } from 'node:events'
 import { request } from 'node:http'
 import { connect } from 'node:http2'

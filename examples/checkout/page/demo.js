@@ -1,4 +1,5 @@
-// The checkout, as any app would write it. Only the `fetch` under the client is special: it interferes, and shows each trip.
+// The checkout, as any app would write it. Only the `fetch` under the client is special: it
+// interferes, and shows each trip.
 import { createClient } from 'fastify-ash/client'
 import { network } from './network.js'
 import { showEnd, showStart } from './view.js'

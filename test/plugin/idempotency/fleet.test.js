@@ -17,7 +17,10 @@ t.test('two processes on one Redis', { skip }, async t => {
   const [one, two] = servers.map(({ output }) => output.trim())
   const post = (flow, path, json = {}) => flow.fetch(path, { method: 'POST', json })
 
-  /** A flow at its payment. `deliver(send)` picks the process for each try of that; all else goes to the second. */
+  /**
+   * A flow at its payment. `deliver(send)` picks the process for each try of that; all else goes to
+   * the second.
+   */
   async function atTheTill(deliver, options) {
     const flow = createClient({
       baseUrl: two,

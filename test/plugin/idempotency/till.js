@@ -52,7 +52,10 @@ export async function ask(app, ...args) {
   return Object.assign(await app.inject(request), { proof: request.headers['x-ash-proof'] })
 }
 
-/** A user's own store, with the three operations alone. `around(run, operation, key, ...rest)` may fail or delay one. */
+/**
+ * A user's own store, with the three operations alone. `around(run, operation, key, ...rest)` may
+ * fail or delay one.
+ */
 export function plainStore(around = run => run()) {
   const entries = new Map()
   const live = key => (entries.get(key)?.expiry > Date.now() ? entries.get(key) : undefined)

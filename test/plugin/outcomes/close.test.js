@@ -16,7 +16,9 @@ import { checkout, KINDS } from './checkout.js'
 
 const CALL = KINDS['an idempotent call']
 
-/** Sends a request, hangs up once `started` has resolved, and waits until the server has seen that. */
+/**
+ * Sends a request, hangs up once `started` has resolved, and waits until the server has seen that.
+ */
 async function abandon(app, { headers, payload }, started) {
   const url = await listen(app)
   const connected = once(app.server, 'connection')
@@ -28,7 +30,9 @@ async function abandon(app, { headers, payload }, started) {
   await once(socket, 'close')
 }
 
-/** Begins to close, and returns once nothing but a wait for running calls can be holding that up. */
+/**
+ * Begins to close, and returns once nothing but a wait for running calls can be holding that up.
+ */
 async function beginClosing(app) {
   const closing = { isDone: false }
   const serverClosed = once(app.server, 'close')

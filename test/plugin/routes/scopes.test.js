@@ -122,7 +122,8 @@ const content = (...schemas) => ({
   )
 })
 
-// A schema, and for each path: true if required, false if optional, or the end of the start-up error.
+// A schema, and for each path: true if required, false if optional, or the end of the start-up
+// error.
 const schemas = {
   objects: [
     Transfer,

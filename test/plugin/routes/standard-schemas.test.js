@@ -75,7 +75,8 @@ function standard(holder, knownTarget) {
   })
 }
 
-// A schema, and for each path: true if required, false if optional, or the end of the start-up error.
+// A schema, and for each path: true if required, false if optional, or the end of the start-up
+// error.
 const schemas = {
   objects: [Pair, { ...PAIR, 'amount.x': /not in the body schema/ }],
   'strict objects': [Pair.strict(), PAIR],

@@ -12,7 +12,7 @@ export type BodyKind = 'json' | 'form' | 'bytes'
 
 export interface Payload {
   body: string | Bytes | undefined
-  /** It is `''` for a body that has no type. */
+  /** The body's media type, or `''` if it has none. */
   contentType: string
 }
 

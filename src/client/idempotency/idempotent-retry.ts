@@ -13,13 +13,13 @@ import { sleep } from './sleep.js'
 
 /** The tries that a call has sent under its key. */
 interface KeyedTries {
-  /** When the first was signed, by this machine's clock. */
+  /** When the first try was signed, by this machine's clock. */
   startMs: number
-  /** When the first was signed, by the server's clock. */
+  /** When the first try was signed, by the server's clock. */
   startServerSeconds: number
-  /** The user who sent the latest. */
+  /** The user who sent the latest try. */
   owner: string | undefined
-  /** Whether the server has vouched, for each that was followed by another, that it never ran. */
+  /** Whether the server has vouched that no try before the latest one has run. */
   areProvenUnused: boolean
 }
 

@@ -1,41 +1,27 @@
 // npm run test:quick [-- file ...]
-// Runs the named test files, or else a tier that touches every feature and needs only Node.
+// Runs the named test files, or else a tier for ASH's client and server that needs only Node.
 // Each file runs under plain Node, which starts several times faster than under tap's runner.
 import { availableParallelism } from 'node:os'
 import { node } from './support/processes.js'
 
 const TIER = [
-  'client/client',
-  'client/doubt',
+  'client/next-step',
   'client/persist',
+  'client/repeat-decision',
   'client/steps',
-  'client/ways-out',
   'core/behaviour',
   'core/scoped-proofs',
-  'envelope/envelope',
-  'guard/bypass',
   'hashback/tokens',
   'mutate/patches',
-  'openapi/transform',
   'plugin/bodies/bodies',
-  'plugin/bodies/forms',
   'plugin/contexts/books/books',
-  'plugin/contexts/void',
-  'plugin/errors/enforce',
   'plugin/errors/refusals',
   'plugin/flows/hooks',
-  'plugin/flows/reasons',
   'plugin/idempotency/keys',
   'plugin/issuing/route',
-  'plugin/outcomes/declared',
   'plugin/outcomes/judge',
   'plugin/pipeline/request',
-  'plugin/pipeline/signed-headers',
-  'plugin/registration',
-  'plugin/routes/scopes',
-  'plugin/subjects',
-  'store/format',
-  'testing/inject-signed'
+  'plugin/subjects'
 ].map(name => `test/${name}.test.js`)
 
 // Tap's own limit comes first, since it says which test hangs.

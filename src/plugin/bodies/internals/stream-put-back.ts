@@ -6,7 +6,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { notCanonical } from '../../../core/errors.js'
 import { Chunks } from '../../../guard/chunks.js'
 
-type Progress = 'whole' | 'too large' | 'more to come'
+type Progress = 'ended' | 'too large' | 'more to come'
 
 /** Gives a stream's bytes, or `undefined` past `limit`. Its next reader gets all of them again. */
 export async function readAndPutBack(raw: Readable, limit: number): Promise<Buffer | undefined> {
@@ -27,7 +27,8 @@ function readOnce(raw: Readable, limit: number): Promise<Buffer | undefined> {
       // A tick later the stream would announce its end, which the next reader must hear.
       raw.unshift(chunks.join())
       stop()
-      resolve(progress === 'whole' ? chunks.join() : undefined)
+      const isWhole = progress === 'ended' && chunks.size <= limit
+      resolve(isWhole ? chunks.join() : undefined)
     }
 
     function onFinished(error?: Error | null): void {
@@ -72,7 +73,7 @@ function readAvailable(raw: Readable, chunks: Chunks, limit: number): Progress {
     if (last === null && fits()) return 'more to come'
     if (last?.length === 1) {
       chunks.add(last)
-      return chunks.size <= limit ? 'whole' : 'too large'
+      return 'ended'
     }
     // More has arrived during that read.
     if (last !== null) raw.unshift(last)

@@ -1,5 +1,6 @@
 // The request that a command signs or checks, read from the command line.
-import { hashBody, hashProof } from '../core/proof/digest.js'
+import { hashBody } from '../core/proof/digest.js'
+import { chainHashOf } from '../core/proof/fields.js'
 import type { Covered } from '../core/proof/message.js'
 import { hashScope } from '../core/scope/paths.js'
 import { unixSeconds, validateTimestampFormat } from '../core/timestamp.js'
@@ -37,7 +38,7 @@ export async function readCliRequest(
   const timestamp = readTimestamp(flags.timestamp ?? context.issued_at?.toString(), task)
 
   const bodyHash = body.canonical === undefined ? undefined : hashBody(body.canonical)
-  const chainHash = previousProof === undefined ? '' : hashProof(previousProof)
+  const chainHash = chainHashOf(previousProof)
   const bodyKind = body.given === undefined ? undefined : body.kind
   const { headers, signedHeaders, headersHash } = coverHeaders(flags, context, bodyKind)
 

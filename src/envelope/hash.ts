@@ -11,7 +11,7 @@ const ALGORITHMS_BY_VERSION = new Map([['v0', 'sha256']])
 const DEFAULT_TTL_SECONDS = 300
 
 function valueAt(envelope: unknown, path: string[]): unknown {
-  // `follow` lists the values on the way, from the envelope itself to the last one that exists.
+  // The list starts with the envelope itself, and ends at the last value that exists.
   return valuesAlong(envelope, path)[path.length]
 }
 

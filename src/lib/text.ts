@@ -25,13 +25,7 @@ export function isLowSurrogate(unit: number): boolean {
 
 /** As `String.prototype.codePointAt`, for an index that is known to lie within the text. */
 export function codePointAt(text: string, index: number): number {
-  const unit = text.charCodeAt(index)
-  const isHighSurrogate = unit >= 0xd800 && unit <= 0xdbff
-  if (!isHighSurrogate) return unit
-
-  const next = text.charCodeAt(index + 1)
-  if (!isLowSurrogate(next)) return unit
-  return 0x10000 + ((unit - 0xd800) << 10) + (next - 0xdc00)
+  return Number(text.codePointAt(index))
 }
 
 /** Orders as UTF-8 bytes do, which is by code point; `<` would put U+1F600 before U+FF21. */

@@ -66,7 +66,7 @@ function childOf(parent: unknown, step: PathStep): unknown {
   return isOwnKey ? parent[step] : undefined
 }
 
-/** Adds one path to `result`. `values` is what `follow` found along that path in the source. */
+/** Adds one path to `result`. `values` is what `valuesAlong` found for it in the source. */
 function copyAlong(result: JsonContainer, steps: readonly PathStep[], values: unknown[]): void {
   let target = result
   for (let i = 0; i < steps.length; i++) {

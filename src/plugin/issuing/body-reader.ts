@@ -4,7 +4,7 @@ import type { Readable } from 'node:stream'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { invalid, type AshError } from '../../core/errors.js'
 import { formatOf, type Extras } from '../../core/wire.js'
-import { BodyTap } from '../../guard/body-tap.js'
+import { BodyTap, contentTypeOf } from '../../guard/body-tap.js'
 import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { isObject } from '../../lib/options.js'
 import { hasCatchAllParser } from './internals/catch-all-parser.js'
@@ -38,7 +38,7 @@ class ContextBodyReader {
   /** For the last `preParsing` hook. It parses the body itself if the app has no parser for it. */
   begin(payload: Readable): MaybePromise<void> {
     const { request } = this
-    if (formatOf(request.headers['content-type'] ?? '') !== 'json') return
+    if (formatOf(contentTypeOf(request)) !== 'json') return
     this.tap = new BodyTap(payload)
     if (this.tap.missedStart || hasJsonParser(request.server)) return
 

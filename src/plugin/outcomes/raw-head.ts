@@ -1,4 +1,4 @@
-// A hijacked reply passes no hook. Its head says how it went, and its body may never end.
+// A hijacked reply passes no onSend hook. Its head says how it went, and its body may never end.
 import type { FastifyReply } from 'fastify'
 import { hasAnswered } from '../../guard/bypass.js'
 import type { MaybePromise } from '../../lib/maybe-promise.js'

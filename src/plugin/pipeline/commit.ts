@@ -65,7 +65,7 @@ function commitWatched(
 
   return andThen(claiming, claimed => {
     const observer = observeHandler(state, claimed, leave)
-    const watch = { hasKey: call !== undefined, observer, interceptor: claimed.interceptor }
+    const watch = { observer, interceptor: claimed.interceptor }
     forbidSharedCaching(state)
     if (claimed.waived !== undefined) {
       report(state, claimed.waived)

@@ -27,7 +27,9 @@ export function settle(
   }
 
   const recorded = watch.observer.settle(payload)
-  const labelled = labelAnswer(reply, payload, labelOf(watch.observer.outcome, watch.hasKey))
+  // Only a call with a key has an interceptor.
+  const hasKey = watch.interceptor !== undefined
+  const labelled = labelAnswer(reply, payload, labelOf(watch.observer.outcome, hasKey))
   if (isPromise(recorded)) holdAnswer(reply, recorded, () => send(null, labelled))
   else send(null, labelled)
 }

@@ -68,7 +68,6 @@ export interface Verified {
 
 /** What follows the handler of a step or of a call with a key. */
 export interface HandlerWatch {
-  readonly hasKey: boolean
   /** Unset for a repeat of a call, whose handler does not run. */
   readonly observer: ResponseObserver | undefined
   /** Set for a call with a key. It records the handler's answer, or gives a kept one instead. */
@@ -86,7 +85,7 @@ export interface Committed {
 /** A call has claimed its key and runs, though it has failed a check and has been reported. */
 export interface Waived {
   readonly name: 'waived'
-  readonly watch: HandlerWatch | undefined
+  readonly watch: HandlerWatch
 }
 
 export type Stage =

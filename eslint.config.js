@@ -15,7 +15,7 @@ const PLUGIN_FOLDERS = {
   bodies: ['routes', 'errors'],
   proofs: ['routes', 'contexts', 'bodies'],
   flows: ['routes', 'outcomes', 'errors'],
-  idempotency: ['routes', 'contexts', 'outcomes', 'errors'],
+  idempotency: ['routes', 'contexts', 'outcomes', 'errors', 'subjects', 'flows'],
   issuing: ['routes', 'contexts', 'errors', 'subjects'],
   pipeline: [
     'routes',

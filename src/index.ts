@@ -5,10 +5,14 @@ export { ash, ash as default } from './plugin/index.js'
 export { scopeOf, Signed } from './plugin/routes/schema/signed.js'
 export type { AshExtensionCode } from './plugin/errors/codes.js'
 export type {
+  AshCall,
+  AshCallKey,
   AshChain,
   AshEnforce,
   AshInstance,
   AshOptions,
+  AshRecover,
+  AshResolution,
   AshRouteConfig,
   AshVerified
 } from './plugin/types.js'

@@ -15,6 +15,8 @@ const RETRIED_WITHOUT_VOIDING = [450, 451, 482]
 export interface CallProgress {
   /** Whether the last try was signed for an idempotent route, and so had a key. */
   isIdempotent: boolean
+  /** Whether that route resolves a call in doubt when it is repeated. */
+  recovers: boolean
   replacedContexts: number
   correctedPolicies: number
 }
@@ -23,6 +25,8 @@ export interface TryAnswer {
   status: number
   /** The `x-ash-error` header. */
   errorCode: string | null
+  /** The `x-ash-outcome` header. */
+  outcome: string | null
   verdict: Pick<Verdict, 'failedStatus' | 'isReported' | 'correctedHints'>
   /** Whether the check failed because of the context, so that another one may pass. */
   isContextAtFault: boolean
@@ -40,13 +44,14 @@ export type NextStep =
 
 /** `answer` is `undefined` if the try got no response, or one whose body broke off. */
 export function decideNextStep(progress: CallProgress, answer: TryAnswer | undefined): NextStep {
-  const { isIdempotent, replacedContexts, correctedPolicies } = progress
+  const { isIdempotent, recovers, replacedContexts, correctedPolicies } = progress
   if (answer === undefined) return { action: isIdempotent ? 'repeat' : 'finish' }
 
   const { failedStatus, isReported, correctedHints } = answer.verdict
   // A request that was only reported has gone on to its handler.
   if (isReported) return { action: 'finish' }
   if (isIdempotent && leavesCallOpen(answer)) return { action: 'repeat' }
+  if (recovers && isErrorInDoubt(answer)) return { action: 'repeat' }
   if (!failedStatus) return { action: 'finish' }
 
   // Tries under a key count on it to exclude one another, so a try that had none is voided first.
@@ -66,6 +71,15 @@ export function decideNextStep(progress: CallProgress, answer: TryAnswer | undef
 /** Whether a gateway has answered in the server's place, or another copy has got there first. */
 function leavesCallOpen({ status, errorCode }: TryAnswer): boolean {
   return GATEWAY_STATUSES.includes(status) || OTHER_COPY_CODES.includes(errorCode)
+}
+
+/**
+ * An answer below 400 is for the caller even if it declares doubt, as when the shopper must confirm
+ * a payment. So is ASH's own 4xx, which tells of a call that a repeat would run anew.
+ */
+function isErrorInDoubt({ status, errorCode, outcome }: TryAnswer): boolean {
+  if (status >= 500) return outcome !== 'failed'
+  return status >= 400 && outcome === 'unknown' && !errorCode
 }
 
 export interface VoidedTry {

@@ -43,7 +43,8 @@ export async function makeTry(state: CallState, signing: SigningContext): Promis
   if (hints.idempotent && mayBeForgotten(signing)) retry.noteDoubt()
 
   const errorCode = response.headers.get('x-ash-error')
-  return { response, answer: { status, errorCode, verdict, isContextAtFault } }
+  const outcome = response.headers.get('x-ash-outcome')
+  return { response, answer: { status, errorCode, outcome, verdict, isContextAtFault } }
 }
 
 function signTry({ call, config, retry, flow }: CallState, signing: SigningContext): SignedRequest {

@@ -16,8 +16,10 @@ export async function tryUntilAnswered(state: CallState, first: SigningContext):
 
   for (;;) {
     const isIdempotent = Boolean(signing.hints.idempotent)
+    const recovers = Boolean(signing.hints.recover)
     const tried = await makeTry(state, signing)
-    const next = decideNextStep({ isIdempotent, replacedContexts, correctedPolicies }, tried.answer)
+    const progress = { isIdempotent, recovers, replacedContexts, correctedPolicies }
+    const next = decideNextStep(progress, tried.answer)
 
     switch (next.action) {
       case 'finish':

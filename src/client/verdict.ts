@@ -21,8 +21,10 @@ export interface Verdict {
 type RefusalBody = Advice & { http_status?: number }
 
 /** Picks the hints out of a context or a refusal, in one form, so that they compare as JSON. */
-export function pickHints({ scope, chain, body, headers, idempotent, once }: Hints): Hints {
-  return { scope: scope?.length ? scope : undefined, chain, body, headers, idempotent, once }
+export function pickHints(source: Hints): Hints {
+  const { chain, body, headers, idempotent, once, recover } = source
+  const scope = source.scope?.length ? source.scope : undefined
+  return { scope, chain, body, headers, idempotent, once, recover }
 }
 
 export async function readVerdict(

@@ -47,6 +47,8 @@ export interface Hints {
    * after it is a repeat.
    */
   once?: true
+  /** Present on an idempotent route that recovers, so that a call is repeated after any 5xx. */
+  recover?: true
 }
 
 /** What a refusal's body, or `x-ash-hint`, says beyond its code. */

@@ -8,5 +8,6 @@ export const HINT_SCHEMAS = {
   body: { type: 'string', enum: ['bytes'] },
   headers: names,
   idempotent: flag,
-  once: flag
+  once: flag,
+  recover: flag
 }

@@ -8,6 +8,7 @@ import { TargetCache } from './contexts/target-cache.js'
 import { toAshError } from './errors/codes.js'
 import { refuse } from './errors/refuse.js'
 import { Reporter } from './errors/report.js'
+import { findCall, resolveCall } from './idempotency/operator.js'
 import { Issuer } from './issuing/issuer.js'
 import { addContextRoute } from './issuing/route.js'
 import { InFlightCounter } from './outcomes/in-flight.js'
@@ -49,7 +50,11 @@ async function register(fastify: FastifyInstance, options: AshOptions): Promise<
     contextPath = addContextRoute(fastify, settings.contextRoute, services)
   }
 
-  fastify.decorate<AshInstance>('ash', { issue: target => issueForPage(issuer, target) })
+  fastify.decorate<AshInstance>('ash', {
+    issue: target => issueForPage(issuer, target),
+    findCall: call => findCall(call, settings, fastify.log),
+    resolveCall: (call, resolution) => resolveCall(call, resolution, settings, fastify.log)
+  })
   const others = registrations.get(fastify.server) ?? []
   registrations.set(fastify.server, [...others, { instance: fastify, settings, contextPath }])
 }

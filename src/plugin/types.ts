@@ -1,4 +1,4 @@
-import type { FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify'
+import type { FastifyInstance, FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify'
 import type { AshError } from '../core/errors.js'
 import type { AshContext } from '../core/wire.js'
 import type { StoreOption } from '../guard/store-option.js'
@@ -8,6 +8,16 @@ import type { StoreOption } from '../guard/store-option.js'
  * A function is asked only about a request that would be refused, and a throw refuses it.
  */
 export type AshEnforce = boolean | ((request: FastifyRequest) => boolean | PromiseLike<boolean>)
+
+/**
+ * What a repeat does with a call whose outcome is unknown. `true` runs the handler again, which must
+ * be safe under one `attemptId`. A function runs in the handler's place, and answers as it would.
+ */
+export type AshRecover =
+  | boolean
+  | {
+      recover(this: FastifyInstance, request: FastifyRequest, reply: FastifyReply): unknown
+    }['recover']
 
 /** The options of `fastify.register(ash, options)`. An unknown option stops the start-up. */
 export interface AshOptions {
@@ -60,6 +70,13 @@ export interface AshOptions {
    * @default 86400
    */
   idempotencyTtlSeconds?: number
+  /**
+   * How long, in seconds, an idempotent call counts as running after its process has last said so.
+   * After that its outcome is unknown. The servers' clocks must agree within half of this.
+   *
+   * @default 10
+   */
+  leaseSeconds?: number
   /**
    * How long, in seconds, a context or a book can be used after it was issued. A context is what a
    * client signs one request with.
@@ -144,6 +161,13 @@ export interface AshRouteConfig {
    * @default false
    */
   idempotent?: boolean
+  /**
+   * Lets a repeat resolve a call whose outcome is unknown, where it would otherwise get 409. A 5xx,
+   * or a throw with no 4xx status, is then such a call. It needs `idempotent`.
+   *
+   * @default false
+   */
+  recover?: AshRecover
   /** Whether a request that fails a check is refused. It overrides the plugin's `enforce`. */
   enforce?: AshEnforce
   /** Signs the body's exact bytes, as text and binary bodies need. It cannot go with `scope`. */
@@ -183,6 +207,48 @@ export interface AshVerified {
   chain: AshChain | null
   /** The call's key, without quotes, on an idempotent route. */
   idempotencyKey?: string
+  /**
+   * The key to give a payment provider, and to put in a unique column. Every call with a key has
+   * one. It stays the same through repeats, recoveries and a 5xx, and changes after a 4xx.
+   */
+  attemptId?: string
+}
+
+/** Names an idempotent call by its idempotency key, where its `attemptId` is not at hand. */
+export interface AshCallKey {
+  /** What the `subject` option gave for the call. Leave it out for a guest. */
+  subject?: string | null
+  /** The call's key, without quotes. */
+  key: string
+}
+
+/** Where an idempotent call stands, as `fastify.ash.findCall` tells it. */
+export interface AshCall {
+  /** The call's `request.ash.attemptId`. */
+  attemptId: string
+  /** `unknown` if the call has ended in doubt, or its lease has lapsed. `done` is a success. */
+  state: 'running' | 'unknown' | 'done'
+  /** The route, as `'METHOD /pattern'`; `undefined` if an earlier release began the call. */
+  route: string | undefined
+  /** When the call began, in Unix milliseconds. */
+  startedAt: number
+  /** The call's `request.ash.chain.id`; `undefined` if it is not known to be a step. */
+  flowId: string | undefined
+  /** The status of the answer, once the call is done. */
+  status: number | undefined
+}
+
+/** How a call has ended, for `fastify.ash.resolveCall`. */
+export interface AshResolution {
+  /** Below 400 the call has succeeded. From 400 it has failed, and no answer is kept. */
+  status: number
+  /**
+   * The body that repeats get, of 64 KiB at most. Text and bytes go as they are, and anything else
+   * as JSON. No response schema filters it.
+   */
+  body?: unknown
+  /** The headers that repeats get, such as `location`. Cookies are left out. */
+  headers?: Record<string, string | string[]>
 }
 
 /** What the plugin adds to the Fastify instance, as `fastify.ash`. */
@@ -196,11 +262,31 @@ export interface AshInstance {
    * const context = await fastify.ash.issue({ method: 'POST', path: '/transfer' })
    */
   issue(target: { method: string; path: string; subject?: string }): Promise<AshContext>
+  /**
+   * Looks an idempotent call up. It gives `undefined` for a call that has failed, has expired or
+   * was never made, and for an attempt that has been superseded.
+   *
+   * @throws {TypeError} If the argument is neither a string nor `{ subject, key }`.
+   * @throws {AshError} If the store fails.
+   */
+  findCall(call: string | AshCallKey): Promise<AshCall | undefined>
+  /**
+   * Ends a call whose outcome is unknown. Below 400, repeats get this answer and the flow goes on.
+   * From 400, the key and the link are free.
+   *
+   * @throws {Error} With the `code` `ASH_CALL_RUNNING`, `ASH_CALL_DONE`, `ASH_CALL_NOT_FOUND` or
+   *   `ASH_CALL_SUPERSEDED`, if there is no such call to end.
+   * @throws {TypeError} If an argument is not valid, or the answer is too large to keep.
+   * @throws {AshError} If the store fails. It is safe to try again.
+   * @example
+   * await fastify.ash.resolveCall(attemptId, { status: 201, body: receipt })
+   */
+  resolveCall(call: string | AshCallKey, resolution: AshResolution): Promise<void>
 }
 
 declare module 'fastify' {
   interface FastifyInstance {
-    /** Issues contexts without a request to the context route. */
+    /** Issues contexts without a request to the context route, and looks after idempotent calls. */
     ash: AshInstance
   }
   interface FastifyRequest {

@@ -52,5 +52,9 @@ export function dropOrSpend(store: Store, key: string, expected: string): MaybeP
  * keeps them apart.
  */
 export const ANSWER_PREFIX = 'idem:'
+/** Starts the keys that count a call's declines. They last as long as calls, and are kept with them. */
+export const ATTEMPT_PREFIX = 'attempt:'
+/** Starts the value of a call whose handler is running, and which may yet grow by its answer. */
+export const RUNNING_CALL_START = '1|{"state":"running"'
 /** The longest value under a key with `ANSWER_PREFIX`. All such values are ASCII. */
 export const MAX_ANSWER_LENGTH = 98_304

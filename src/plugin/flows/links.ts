@@ -1,12 +1,15 @@
 // Each step of a flow leaves a link in the store, which exactly one next step may follow.
-import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
+import { randomHex } from '../../core/random.js'
+import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
 import { ReasonedError } from '../errors/codes.js'
 import type { Policy } from '../routes/policy.js'
 import type { Settings } from '../settings.js'
+import type { AshChain } from '../types.js'
 import {
   linkKey,
   ownerKey,
   readLink,
+  writeLink,
   writeOwner,
   type FoundLink,
   type LinkRecord
@@ -74,6 +77,34 @@ export function checkLink(
     )
   }
   return { ...link, record }
+}
+
+/** The place of the step that follows a link. With no link, the step starts a new flow. */
+export function placeAfter(previous: OpenLink | undefined): AshChain {
+  if (previous === undefined) return { id: `flow_${randomHex(16)}`, step: 1, previous: null }
+  const { flowId, step, route } = previous.record
+  return { id: flowId, step: step + 1, previous: route }
+}
+
+/** Stores a step's link, and its owner. A link that is there already is left as it is. */
+export function addLink(
+  hash: string,
+  link: LinkRecord,
+  ttlMs: number,
+  { store, subject }: Settings
+): MaybePromise<unknown> {
+  const linkAdded = store.add(linkKey(hash), writeLink(link), ttlMs)
+  if (subject === undefined || linkAdded === false) return linkAdded
+
+  const addOwner = (): MaybePromise<boolean> =>
+    store.add(ownerKey(hash), writeOwner(link.subject), ttlMs, true)
+  return isPromise(linkAdded) ? allEnded(linkAdded, Promise.resolve().then(addOwner)) : addOwner()
+}
+
+/** Like `Promise.all`, but a write that fails does not end the wait for the other. */
+async function allEnded(...writes: Array<PromiseLike<unknown>>): Promise<void> {
+  await Promise.allSettled(writes)
+  await Promise.all(writes)
 }
 
 /** Only the owner of a link is told that it has been followed. */

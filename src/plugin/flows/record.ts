@@ -39,6 +39,20 @@ export function writeClaim(contextId: string): string {
   return CLAIMED + contextId
 }
 
-/** A claim does not say whose link it was, so the owner has an entry of its own. */
+/**
+ * The claim of a call with a key also holds the link as it was, so that any process can give it
+ * back. `holder` has no "|".
+ */
+export function writeCallClaim(holder: string, openValue: string): string {
+  return `${CLAIMED}${holder}|${openValue}`
+}
+
+/** The link as it was before `holder` claimed it, or `undefined` if this is no such claim. */
+export function readCallClaim(holder: string, value: string): string | undefined {
+  const start = writeCallClaim(holder, '')
+  return value.startsWith(start) ? value.slice(start.length) : undefined
+}
+
+/** Not every claim says whose link it was, so the owner has an entry of its own. */
 export const ownerKey = (chainHash: string): string => `owner:${chainHash}`
 export const writeOwner = (subject: string): string => `1|${subject}`

@@ -1,14 +1,14 @@
 // A step claims the link before it at its commit, and stores a link of its own if it succeeds.
+// This is the step of a request with no key. `call-links.ts` serves those that have one.
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { hashProof } from '../../core/proof/digest.js'
-import { randomHex } from '../../core/random.js'
-import { andThen, attempt, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
+import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import { toStoreError } from '../../store/errors.js'
 import type { RecordEnd } from '../outcomes/outcome.js'
 import type { Settings } from '../settings.js'
 import type { AshChain } from '../types.js'
-import { chainBroken, type OpenLink } from './links.js'
-import { linkKey, ownerKey, writeClaim, writeLink, writeOwner } from './record.js'
+import { addLink, chainBroken, placeAfter, type OpenLink } from './links.js'
+import { linkKey, writeClaim } from './record.js'
 
 /** The request that takes a step. */
 export interface StepRequest {
@@ -26,7 +26,6 @@ export interface StepRequest {
 export interface FlowStep {
   /** The step's place in its flow, for the handler, which could change it. */
   chain: AshChain
-  number: number
   recordEnd: RecordEnd
 }
 
@@ -36,15 +35,8 @@ export function beginStep(
   previous: OpenLink | undefined,
   settings: Settings
 ): MaybePromise<FlowStep> {
-  if (previous === undefined) {
-    const chain = { id: `flow_${randomHex(16)}`, step: 1, previous: null }
-    return stepOf(step, chain, undefined, settings)
-  }
-
-  const { flowId, step: number, route } = previous.record
-  const chain = { id: flowId, step: number + 1, previous: route }
-  const claimed = claimLink(step, previous, settings)
-  return andThen(claimed, () => stepOf(step, chain, previous, settings))
+  const claimed = previous && claimLink(step, previous, settings)
+  return andThen(claimed, () => stepOf(step, placeAfter(previous), previous, settings))
 }
 
 /**
@@ -83,7 +75,6 @@ function stepOf(
 ): FlowStep {
   return {
     chain: { ...chain },
-    number: chain.step,
     recordEnd({ outcome }) {
       if (outcome === 'success') return storeLink(step, chain, settings)
       keepPlace(step.reply)
@@ -97,21 +88,14 @@ function storeLink(
   { id, step }: AshChain,
   settings: Settings
 ): MaybePromise<unknown> {
-  const hash = hashProof(proof)
-  const link = writeLink({ flowId: id, step, subject, route: `${request.method} ${url}` })
+  const link = { flowId: id, step, subject, route: `${request.method} ${url}` }
   // This header tells the client its place, whatever becomes of the status.
   reply.header('x-ash-step', step)
 
-  const add = (key: string, value: string, expendable?: boolean): MaybePromise<boolean> =>
-    attempt(
-      () => settings.store.add(key, value, settings.chainTtlSeconds * 1000, expendable),
-      error => logFault(request, 'recorded', error)
-    )
-
-  const linkAdded = add(linkKey(hash), link)
-  if (settings.subject === undefined || linkAdded === false) return linkAdded
-  const ownerAdded = add(ownerKey(hash), writeOwner(subject), true)
-  return isPromise(ownerAdded) ? Promise.all([linkAdded, ownerAdded]) : linkAdded
+  return attempt(
+    () => addLink(hashProof(proof), link, settings.chainTtlSeconds * 1000, settings),
+    error => logFault(request, 'recorded', error)
+  )
 }
 
 function giveBack(

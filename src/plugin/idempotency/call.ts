@@ -1,51 +1,114 @@
 // A call is all the requests that share an idempotency key, and a try is one of those requests.
 // A call succeeds once at most, and its repeats get the answer of that success.
-import type { FastifyBaseLogger } from 'fastify'
+import type { FastifyBaseLogger, FastifyReply } from 'fastify'
 import { hashProof } from '../../core/proof/digest.js'
 import { randomHex } from '../../core/random.js'
-import { toStoreError } from '../../store/errors.js'
-import type { HandlerEnd } from '../outcomes/outcome.js'
+import { claimForCall, giveBackForCall } from '../flows/call-links.js'
+import { placeAfter, type OpenLink } from '../flows/links.js'
+import type { Policy } from '../routes/policy.js'
 import type { Settings } from '../settings.js'
+import { asFailed, finishFailure } from './endings.js'
+import { CallHold } from './hold.js'
 import type { CallRequest } from './key.js'
-import { KeyClaim } from './key-claim.js'
-import { callKey, type CallRecord, type KeptAnswer } from './record.js'
+import { loggerOf, retryOnceOrLog } from './log.js'
+import { takeKey } from './lookup.js'
+import {
+  hashCall,
+  isFromReleasedServer,
+  originOf,
+  stateOf,
+  type CallRecord,
+  type CallStep
+} from './record.js'
+import { inProgress } from './repeat.js'
+import { CallSlot, type CallEntry } from './slot.js'
 
-/** One try's part in its call. */
+/** What is known of a try, beside what it asks for. */
+export interface TryFacts {
+  /** The fingerprint of the subject that the key belongs to. */
+  subject: string
+  chainHash: string
+  proof: string
+  /** The route, as `'METHOD /pattern'`. */
+  route: string
+  chain: Policy['chain']
+  /** Whether the try has been let off a failed check. */
+  isWaived: boolean
+}
+
+/** One try's part in its call, until a handler runs. */
 export class IdempotentCall {
-  private readonly own: Pick<CallRecord, 'request' | 'after' | 'link' | 'mark'>
-  private readonly claim: KeyClaim
-  private readonly log: FastifyBaseLogger
+  readonly slot: CallSlot
+  readonly reply: FastifyReply
+  /** The record that this try stores if the key is free. */
+  readonly own: CallRecord
+  private readonly subject: string
+  /** Set once this try has asked the store for the link. */
+  private linkHold: CallHold | undefined
+  private isLogBound = false
 
-  /** `subject` is the fingerprint of the subject that the key belongs to. */
-  constructor(
-    { key, fingerprint }: CallRequest,
-    { chainHash, proof }: { chainHash: string; proof: string },
-    subject: string,
-    { store, idempotencyTtlSeconds }: Settings,
-    log: FastifyBaseLogger
-  ) {
+  constructor(asked: CallRequest, facts: TryFacts, settings: Settings, reply: FastifyReply) {
+    const { subject, chain, isWaived } = facts
+    const now = Date.now()
+    this.slot = new CallSlot(hashCall(subject, asked.key), settings)
+    this.reply = reply
+    this.subject = subject
     this.own = {
-      request: fingerprint,
-      after: chainHash,
-      link: hashProof(proof),
-      mark: randomHex(8)
+      state: 'running',
+      until: now + this.slot.ttlMs,
+      request: asked.fingerprint,
+      after: facts.chainHash,
+      link: hashProof(facts.proof),
+      mark: randomHex(8),
+      startedAt: now,
+      route: facts.route,
+      lease: now + settings.leaseSeconds * 1000
     }
-    this.claim = new KeyClaim(store, callKey(subject, key), idempotencyTtlSeconds * 1000, this.own)
-    this.log = log
+    if (isWaived) this.own.waived = true
+    else if (chain === 'start') this.own.flow = { ...placeAfter(undefined), subject }
+    // A recovery must know that the link is this call's, even after that link has expired.
+    else if (chain === 'continue') this.own.phase = 'claiming'
   }
 
-  /** Gives `undefined` if this try now holds the key, and otherwise the record of the holder. */
-  takeKey(): Promise<CallRecord | undefined> {
-    return this.claim.take()
+  get log(): FastifyBaseLogger {
+    return this.reply.request.log
   }
 
-  freeKey(): Promise<void> {
-    return this.retryOnceOrLog('freed', () => this.claim.free())
+  /** Gives this try's hold on the key if that was free, and otherwise the holder's entry. */
+  async takeKey(): Promise<CallHold | CallEntry> {
+    const entry = await takeKey(this.slot, this.own, this.log)
+    if (entry === undefined) throw inProgress(this.reply)
+    return entry.record.mark === this.own.mark ? new CallHold(this.slot, entry) : entry
+  }
+
+  /** Claims the link of the step before, and gives this call's place in that flow. */
+  async claimLink(hold: CallHold, previous: OpenLink): Promise<CallStep> {
+    this.linkHold = hold
+    await claimForCall(previous, this.own.mark, this.slot.settings)
+    return { ...placeAfter(previous), subject: this.subject }
+  }
+
+  /** Frees what this try has claimed, or may have, when its handler is not going to run. */
+  async abandon(): Promise<void> {
+    const { slot, linkHold } = this
+    await retryOnceOrLog(
+      this.isLogBound ? this.log : loggerOf(this.log, slot, 0, this.own),
+      'An idempotency key could not be freed; its repeats get 409 until its lease has lapsed.',
+      () => (linkHold ? this.freeKeyAndLink(linkHold) : slot.dropOwn(this.own))
+    )
+  }
+
+  /** From here on, each line that the request logs names the call, the handler's own too. */
+  bindLog(attempt: number, record: Pick<CallRecord, 'flow'>): void {
+    const log = loggerOf(this.log, this.slot, attempt, record)
+    this.reply.request.log = log
+    this.reply.log = log
+    this.isLogBound = true
   }
 
   /** Whether the key's holder is another copy of this very request, with the same proof. */
   isCopyOf(holder: CallRecord): boolean {
-    return holder.link === this.own.link && holder.mark !== this.own.mark
+    return holder.link === this.own.link
   }
 
   /** Whether this try asks for the same as the key's holder, at the same place in its flow. */
@@ -56,28 +119,38 @@ export class IdempotentCall {
     return request === holder.request && isSamePlace
   }
 
-  /** A failure frees the key, a doubt keeps it held, and a success keeps the answer for repeats. */
-  recordEnd(
-    { outcome, status }: HandlerEnd,
-    answer: KeptAnswer | undefined,
-    step: number | undefined
-  ): Promise<void> {
-    if (outcome === 'failure') return this.freeKey()
-    const ending: Partial<CallRecord> =
-      outcome === 'doubt' ? { state: 'unknown' } : { state: 'done', status, step, answer }
-    return this.retryOnceOrLog('settled', () => this.claim.close(ending))
+  /** Only a handler that was given the attempt id can safely be run again under it. */
+  mayRecover(holder: CallRecord): boolean {
+    const hadAttemptId = !isFromReleasedServer(holder) && holder.waived === undefined
+    return stateOf(holder) === 'unknown' && hadAttemptId && this.own.waived === undefined
   }
 
-  /** A write that fails leaves the key held for its whole lifetime. Each is safe to repeat. */
-  private async retryOnceOrLog(action: string, write: () => Promise<void>): Promise<void> {
-    try {
-      await write().catch(write)
-    } catch (error) {
-      this.log.error(
-        { code: 'ASH_INTERNAL_ERROR', cause: toStoreError(error).message },
-        `An idempotency key could not be ${action}; repeats of its call may get 409 until it ` +
-          'expires.'
-      )
-    }
+  /** Makes a call whose outcome is unknown this try's. Of many tries, one gets the hold. */
+  async takeOver(holder: CallEntry, attempt: number): Promise<CallHold | undefined> {
+    const { slot, own } = this
+    const changed = await slot.change(holder, {
+      state: 'running',
+      mark: own.mark,
+      origin: originOf(holder.record),
+      // A client that has had a success, which the store missed, stays on the link that it has.
+      link: own.after === holder.record.link ? own.after : own.link,
+      attempt: attempt || undefined,
+      lease: Date.now() + slot.settings.leaseSeconds * 1000
+    })
+    // A write that the store's client has resent finds its own mark.
+    const entry = changed ?? (await slot.read(holder.key))
+    return entry?.record.mark === own.mark ? new CallHold(slot, entry) : undefined
+  }
+
+  private async freeKeyAndLink(hold: CallHold): Promise<void> {
+    const { slot, own } = this
+    const failed = await hold.end(asFailed(undefined))
+    if (failed !== undefined) return finishFailure(slot, failed)
+
+    // This try was taken for dead, and its claim may have landed after the link was seen to be free.
+    // The claim stays only if another try has recovered the call under it.
+    const holder = (await slot.find())?.record
+    const isRecovered = holder && originOf(holder) === own.mark && holder.phase === undefined
+    if (!isRecovered) await giveBackForCall(own.after, own.mark, slot.settings)
   }
 }

@@ -6,7 +6,7 @@ import type { HandlerEnd } from '../outcomes/outcome.js'
 import type { KeptAnswer } from './record.js'
 
 // A cookie is for one response alone, and the other headers here are set anew for each response.
-const NEVER_KEPT =
+export const NEVER_KEPT =
   /^(?:set-cookie2?|content-length|transfer-encoding|connection|keep-alive|date|trailer|x-ash-.*)$/
 
 /** Stands between Fastify and a route's handler, for one request. */
@@ -25,15 +25,18 @@ export class ResponseRecorder implements HandlerInterceptor {
   /** The headers that hooks had set when the handler started. */
   private before: KeptAnswer['headers'] = {}
   private awaitsAnswer = false
+  private readonly recover: (() => unknown) | undefined
 
-  constructor(reply: FastifyReply) {
+  /** `recover` runs in the handler's place, if it is given. */
+  constructor(reply: FastifyReply, recover?: () => unknown) {
     this.reply = reply
+    this.recover = recover
   }
 
   handle(handler: () => unknown): unknown {
     this.before = headersAsText(this.reply)
     this.awaitsAnswer = true
-    return handler()
+    return (this.recover ?? handler)()
   }
 
   beforeHooks(payload: unknown): unknown {
@@ -45,6 +48,17 @@ export class ResponseRecorder implements HandlerInterceptor {
   answerAt({ lateAnswer }: HandlerEnd): KeptAnswer | undefined {
     if (lateAnswer !== undefined) this.keep(lateAnswer.reply, lateAnswer.payload)
     return this.answer
+  }
+
+  /** Takes all that the handler has set off the reply, so that another answer can be given. */
+  resetReply(): void {
+    const { reply } = this
+    for (const name of Object.keys(reply.getHeaders())) {
+      reply.removeHeader(name)
+      // Early releases of Fastify 5 leave the raw response's header in place.
+      reply.raw.removeHeader(name)
+    }
+    reply.headers(this.before).serializer(String)
   }
 
   /** `reply` has the answer's status and headers, and `payload` is its serialized body. */

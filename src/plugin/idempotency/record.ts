@@ -1,8 +1,9 @@
 // An idempotent call as it is stored. docs/deployment.md describes it.
 import { sha256 } from '#hash'
 import { asciiJson } from '../../lib/text.js'
-import { ANSWER_PREFIX, MAX_ANSWER_LENGTH } from '../../store/contract.js'
+import { MAX_ANSWER_LENGTH } from '../../store/contract.js'
 import { corruptEntry } from '../../store/errors.js'
+import type { AshChain } from '../types.js'
 
 export interface KeptAnswer {
   status: number
@@ -13,7 +14,18 @@ export interface KeptAnswer {
   isText: boolean
 }
 
+/** The step of a flow that a call takes. */
+export interface CallStep extends AshChain {
+  /** The fingerprint of the subject that the step's link will belong to. */
+  subject: string
+}
+
+/**
+ * A released server knows the fields up to `answer`, and ignores the rest. It takes any other
+ * `state` for a corrupt one, which is why `phase` is a field of its own.
+ */
 export interface CallRecord {
+  /** This field comes first, because the memory store looks for it there. */
   state: 'running' | 'unknown' | 'done'
   /** When the key is new again, in Unix milliseconds. */
   until: number
@@ -23,17 +35,52 @@ export interface CallRecord {
   after: string
   /** SHA-256 of the proof of the try that ran: its link in a flow. */
   link: string
-  /** Random, so that no copy of a try takes another copy's claim for its own. */
+  /** Names the try that holds the call. It is random, so that copies of one try differ. */
   mark: string
   status?: number
   step?: number
   answer?: KeptAnswer
+
+  /** When the key was taken, in Unix milliseconds. A released server does not store it. */
+  startedAt?: number
+  /** The route, as `'METHOD /pattern'`. */
+  route?: string
+  flow?: CallStep
+  /** How often the key had been declined before this call. It is left out if never. */
+  attempt?: number
+  /** When the lease of a running call lapses, in Unix milliseconds. */
+  lease?: number
+  /** The mark of the try that took the key, once another holds the call. */
+  origin?: string
+  /**
+   * - `claiming`: the holder is not ready, and cannot have started the handler.
+   * - `inherited`: the entry only locks the key, and the call is in a renewal. See `slot.ts`.
+   * - `failed`: the call has failed, and its link and its key are being freed.
+   */
+  phase?: 'claiming' | 'inherited' | 'failed'
+  /** What the key's count of declines is to be, once this failed call is gone. */
+  nextAttempt?: number
+  /** Set if the handler runs in spite of a failed check, and so is given no attempt id. */
+  waived?: true
+  /** When the link of a done step expires. It is set only while that link may not be stored yet. */
+  linkUntil?: number
 }
 
-/** The key of a call's entry. A subject's fingerprint has no "|", so no two subjects share one. */
-export const callKey = (subject: string, key: string): string =>
-  ANSWER_PREFIX + sha256(`${subject}|${key}`)
-export const renewalKey = (key: string, period: number): string => `${key}:${period}`
+/** Names a call's entries. A subject's fingerprint has no "|", so no two subjects share a hash. */
+export const hashCall = (subject: string, key: string): string => sha256(`${subject}|${key}`)
+
+/** Names one taking of a key, whoever holds the call now. */
+export const originOf = ({ origin, mark }: CallRecord): string => origin ?? mark
+
+export const isFromReleasedServer = (record: CallRecord): boolean => record.startedAt === undefined
+
+export function hasLapsed({ state, lease }: CallRecord): boolean {
+  return state === 'running' && lease !== undefined && lease <= Date.now()
+}
+
+export function stateOf(record: CallRecord): CallRecord['state'] {
+  return hasLapsed(record) ? 'unknown' : record.state
+}
 
 /** Leaves the answer out if its headers make the record too long. */
 export function writeCall(record: CallRecord): string {

@@ -15,23 +15,21 @@ export function keyReused(): AshError {
   )
 }
 
-/** Gives what answers in the handler's place. Throws if the call has no known success. */
+export function inProgress(reply: FastifyReply): AshError {
+  reply.header('retry-after', 1)
+  return extensionError(
+    'ASH_CALL_IN_PROGRESS',
+    'A call with this Idempotency-Key is still running, or its outcome is unknown. Ask again ' +
+      'with the same key. If that does not end, find out what happened before you use another.'
+  )
+}
+
+/** Gives what answers the repeat of a done call, in the handler's place. */
 export function answerRepeat(
-  earlier: CallRecord,
+  { status, step, link, answer }: CallRecord,
   reply: FastifyReply,
   settings: Settings
 ): HandlerInterceptor {
-  const { state, status, step, link, answer } = earlier
-  if (state !== 'done') {
-    reply.header('retry-after', 1)
-    throw extensionError(
-      'ASH_CALL_IN_PROGRESS',
-      'A call with this Idempotency-Key is still running, or its outcome is unknown; it will not ' +
-        'be run again. Ask again with the same key. If that does not end, find out what happened ' +
-        'before you use another.'
-    )
-  }
-
   const marks = {
     'idempotent-replayed': 'true',
     ...(step !== undefined && { 'x-ash-step': String(step), 'x-ash-link': link })
@@ -43,8 +41,17 @@ export function answerRepeat(
     `This call succeeded, with status ${status}, and the answer was not kept: it was a stream, ` +
       'or larger than 64 KiB. Do not send it anew; look up its result.'
   )
+  return answerWithRefusal(notKept, marks, reply, settings)
+}
+
+export function answerWithRefusal(
+  error: AshError,
+  headers: Record<string, string>,
+  reply: FastifyReply,
+  settings: Settings
+): HandlerInterceptor {
   return {
-    handle: () => refuse(settings, notKept, reply.request, reply.headers(marks)),
+    handle: () => refuse(settings, error, reply.request, reply.headers(headers)),
     beforeHooks: payload => payload
   }
 }

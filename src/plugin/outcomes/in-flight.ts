@@ -8,10 +8,11 @@ const CLOSE_LIMIT_SECONDS = 10
 
 /** Counts the calls and steps that are between their commit and their last write to the store. */
 export class InFlightCounter {
+  /** Set once `close()` has stopped waiting. The store must be left alone from then on. */
+  isClosed = false
   private readonly fastify: FastifyInstance
   private count = 0
   private closing: Promise<void> | undefined
-  private isClosed = false
   private onIdle: (() => void) | undefined
 
   constructor(fastify: FastifyInstance) {

@@ -4,7 +4,14 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import type { FastifyReply } from 'fastify'
 import { watchReplyMethod, type ReplyMethod } from './internals/reply-methods.js'
 import { makeSpareReply } from './internals/spare-reply.js'
-import { answerDeclaresDoubt, errorDeclaresDoubt, statusOf, type HandlerEnd } from './outcome.js'
+import {
+  answerDeclaresDoubt,
+  errorDeclaresDoubt,
+  isClientError,
+  statusOf,
+  statusOfError,
+  type HandlerEnd
+} from './outcome.js'
 
 const SETTERS = ['code', 'status', 'header', 'removeHeader', 'type', 'serializer'] as const
 const DOUBT: HandlerEnd = { outcome: 'doubt', status: 503 }
@@ -66,8 +73,7 @@ export class LateAnswer {
     if (!this.takeResult()) return
     const { spare } = this
     if (errorDeclaresDoubt(error) || answerDeclaresDoubt(spare, undefined)) return this.onEnd(DOUBT)
-    const { statusCode, status } = Object(error) as { statusCode?: number; status?: number }
-    this.onEnd(failureOrDoubt(statusCode ?? status ?? spare.statusCode))
+    this.onEnd(failureOrDoubt(statusOfError(error, spare.statusCode)))
   }
 
   /** Says whether this is the handler's first result. */
@@ -108,5 +114,5 @@ export class LateAnswer {
 
 /** Only a 4xx is a failure. The timeout aborts `request.signal`, which may cut work off halfway. */
 function failureOrDoubt(status: number): HandlerEnd {
-  return status >= 400 && status < 500 ? { outcome: 'failure', status } : DOUBT
+  return isClientError(status) ? { outcome: 'failure', status, isDecline: true } : DOUBT
 }

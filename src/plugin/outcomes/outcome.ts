@@ -11,16 +11,30 @@ export type Outcome = 'success' | 'failure' | 'doubt'
 export interface HandlerEnd {
   outcome: Outcome
   status: number
+  /** Set for a failure that is a 4xx of the handler's own. */
+  isDecline?: boolean
+  /** Set for the doubt of `handlerTimeout`. The handler is still running, and its end follows. */
+  isProvisional?: boolean
   /** Set for a success after `handlerTimeout`: a reply with its head, and its serialized body. */
   lateAnswer?: { reply: FastifyReply; payload: unknown }
 }
 
-/** Writes an end to the store, and must not fail. A doubt may be followed by one late end. */
+/** Writes an end to the store, and must not fail. Only a provisional end is followed by another. */
 export type RecordEnd = (end: HandlerEnd) => MaybePromise<unknown>
 
 export type OutcomeLabel = 'failed' | 'unknown' | undefined
 
 const OUTCOME_HEADER = 'x-ash-outcome'
+
+export function isClientError(status: number): boolean {
+  return status >= 400 && status < 500
+}
+
+/** The status that a thrown value asks for, or else the one that its reply had by then. */
+export function statusOfError(error: unknown, replyStatus: number): number {
+  const { statusCode, status } = Object(error) as { statusCode?: number; status?: number }
+  return statusCode ?? status ?? replyStatus
+}
 
 export function isWebResponse(payload: unknown): payload is Response {
   return Object.prototype.toString.call(payload) === '[object Response]'

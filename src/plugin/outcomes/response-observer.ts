@@ -4,13 +4,15 @@ import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.j
 import { afterRelease } from './internals/hold-answer.js'
 import { ProxyWatch } from './internals/proxy-watch.js'
 import { wrapThen } from './internals/reply-then.js'
-import { judgeOutcome } from './judge.js'
+import { judgeOutcome, type RunKind } from './judge.js'
 import { LateAnswer } from './late-answer.js'
 import {
   answerDeclaresDoubt,
   errorDeclaresDoubt,
   headersDeclareDoubt,
+  isClientError,
   statusOf,
+  statusOfError,
   type HandlerEnd,
   type Outcome,
   type RecordEnd
@@ -20,8 +22,18 @@ import { watchRawHead } from './raw-head.js'
 /** The first thing that was sent. A serializer or a hook may fail after it. */
 interface FirstAnswer {
   payload: unknown
+  status: number
   /** `undefined` if the timeout has sent it, and the handler is still running. */
   succeeded: boolean | undefined
+}
+
+export interface ObserverOptions {
+  kind: RunKind
+  /** Whether a timeout has answered already. */
+  hasErred: boolean
+  recordEnd: RecordEnd
+  /** Is called after the last write to the store. */
+  onOver: () => void
 }
 
 /** Watches how the handler of a call or a step ends. */
@@ -29,6 +41,7 @@ export class ResponseObserver {
   /** Set once the answer has reached our onSend hook, or its head has been written. */
   outcome: Outcome | undefined
   private readonly reply: FastifyReply
+  private readonly kind: RunKind
   private readonly recordEnd: RecordEnd
   private readonly onOver: () => void
   private readonly proxy: ProxyWatch | undefined
@@ -41,9 +54,9 @@ export class ResponseObserver {
   private late: LateAnswer | undefined
   private lateEnd: HandlerEnd | undefined
 
-  /** `hasErred` says that a timeout has answered already. `onOver` follows the last write. */
-  constructor(reply: FastifyReply, hasErred: boolean, recordEnd: RecordEnd, onOver: () => void) {
+  constructor(reply: FastifyReply, { kind, hasErred, recordEnd, onOver }: ObserverOptions) {
     this.reply = reply
+    this.kind = kind
     this.recordEnd = recordEnd
     this.onOver = onOver
     this.proxy = ProxyWatch.on(reply)
@@ -77,7 +90,9 @@ export class ResponseObserver {
     this.isDoubtDeclared ||= errorDeclaresDoubt(error)
     // An error is sent before its status is set, so it was first taken for a success.
     const { first } = this
-    if (first !== undefined && first.payload === error && !isTimeout(error)) first.succeeded = false
+    if (first === undefined || first.payload !== error || isTimeout(error)) return
+    first.succeeded = false
+    first.status = statusOfError(error, first.status)
   }
 
   /** Ends with the answer that has reached our onSend hook. Resolves once that is recorded. */
@@ -101,7 +116,7 @@ export class ResponseObserver {
   private endWithHead(status: number, headers: unknown): MaybePromise<void> {
     this.late?.onTimeoutAnswered(status)
     if (this.outcome !== undefined) return this.recorded
-    this.first ??= { payload: undefined, succeeded: status < 400 }
+    this.first ??= { payload: undefined, status, succeeded: status < 400 }
     this.isDoubtDeclared ||=
       headersDeclareDoubt(headers) || answerDeclaresDoubt(this.reply, undefined)
     return this.end(status)
@@ -109,18 +124,28 @@ export class ResponseObserver {
 
   private end(status: number): MaybePromise<void> {
     if (this.outcome !== undefined) return this.recorded
-    this.outcome = this.judge(status)
-    this.recorded = andThen(this.recordEnd({ outcome: this.outcome, status }), () => {})
-    if (this.late === undefined) void andThen(this.recorded, this.onOver)
-    else this.recordLateEnd()
+    const outcome = this.judge(status)
+    const isDecline = outcome === 'failure' && this.hasWorkBegun && isClientError(status)
+    const isProvisional = this.late !== undefined
+
+    this.outcome = outcome
+    this.recorded = andThen(this.recordEnd({ outcome, status, isDecline, isProvisional }), () => {})
+    if (isProvisional) this.recordLateEnd()
+    else void andThen(this.recorded, this.onOver)
     return this.recorded
+  }
+
+  private get hasWorkBegun(): boolean {
+    return this.hasStarted || this.proxy?.isUsed === true
   }
 
   private judge(status: number): Outcome {
     return judgeOutcome({
+      kind: this.kind,
       status,
       firstAnswerSucceeded: this.first?.succeeded,
-      hasWorkBegun: this.hasStarted || this.proxy?.isUsed === true,
+      firstStatus: this.first?.status ?? status,
+      hasWorkBegun: this.hasWorkBegun,
       isDoubtDeclared: this.isDoubtDeclared,
       hasTimedOut: this.late !== undefined,
       mayServiceHaveActed: this.mayServiceHaveActed(status)
@@ -137,20 +162,23 @@ export class ResponseObserver {
     if (lateEnd === undefined || this.outcome === undefined) return
     const isDoubtfulFailure =
       lateEnd.outcome === 'failure' && this.mayServiceHaveActed(lateEnd.status)
-    const isDoubt = lateEnd.outcome === 'doubt' || isDoubtfulFailure
-    const recorded = andThen(this.recorded, () => (isDoubt ? undefined : this.recordEnd(lateEnd)))
+    const end: HandlerEnd = isDoubtfulFailure
+      ? { outcome: 'doubt', status: lateEnd.status }
+      : lateEnd
+    const recorded = andThen(this.recorded, () => this.recordEnd(end))
     void andThen(recorded, this.onOver)
   }
 
   private watchSend(): void {
     const { reply } = this
     wrapSend(reply, (send, payload) => {
+      const status = statusOf(reply, payload)
       if (!isTimeout(payload)) {
-        this.first ??= { payload, succeeded: statusOf(reply, payload) < 400 }
+        this.first ??= { payload, status, succeeded: status < 400 }
         return send(payload)
       }
       const late = this.followPastTimeout()
-      this.first ??= { payload, succeeded: undefined }
+      this.first ??= { payload, status, succeeded: undefined }
       return late === undefined ? send(payload) : late.answerTimeout(() => send(payload))
     })
   }

@@ -7,9 +7,10 @@ import { readCallRequest, type CallRequest } from '../idempotency/key.js'
 import { ResponseObserver } from '../outcomes/response-observer.js'
 import { checkStillAbsent } from '../proofs/scope.js'
 import { checkSubject, noSubjectYet, subjectOf } from '../subjects/subject.js'
-import type { AshChain, AshVerified } from '../types.js'
+import type { AshVerified } from '../types.js'
 import { report } from './advance.js'
-import { claimWithKey, claimWithoutKey, spendContext, type Claimed } from './claim.js'
+import { claimWithKey } from './claim-call.js'
+import { claimWithoutKey, spendContext, type Claimed } from './claim.js'
 import { interceptHandler } from './internals/intercept-handler.js'
 import type { Committed, RequestState, Verified, Waived } from './state.js'
 
@@ -18,6 +19,8 @@ interface Caller {
   subject: string | undefined
   call: CallRequest | undefined
 }
+
+const UNCLAIMED: Claimed = { chain: null }
 
 export function commit(state: RequestState, from: Verified): MaybePromise<Committed | Waived> {
   const { request, route, services } = state
@@ -41,7 +44,7 @@ export function commit(state: RequestState, from: Verified): MaybePromise<Commit
 function commitPlain(state: RequestState, from: Verified, caller: Caller): MaybePromise<Committed> {
   return andThen(spendContext(state, from.admission), () => {
     forbidSharedCaching(state)
-    return { name: 'committed', verified: accept(state, from, caller, null), watch: undefined }
+    return { name: 'committed', verified: accept(state, from, caller, UNCLAIMED), watch: undefined }
   })
 }
 
@@ -65,25 +68,30 @@ function commitWatched(
 
   return andThen(claiming, claimed => {
     const observer = observeHandler(state, claimed, leave)
-    const watch = { observer, interceptor: claimed.interceptor }
+    const { interceptor, correctAnswer } = claimed
+    const watch = { observer, interceptor, correctAnswer }
     forbidSharedCaching(state)
     if (claimed.waived !== undefined) {
       report(state, claimed.waived)
       return { name: 'waived', watch }
     }
-    return { name: 'committed', verified: accept(state, from, caller, claimed.chain), watch }
+    return { name: 'committed', verified: accept(state, from, caller, claimed), watch }
   })
 }
 
 /** `leave` is called after the last write to the store, so that `close()` can wait for that. */
 function observeHandler(
-  { reply, hasErred }: RequestState,
-  { recordEnd }: Claimed,
+  { reply, route, hasErred }: RequestState,
+  { recordEnd, isRecovery }: Claimed,
   leave: () => void
 ): ResponseObserver | undefined {
-  if (recordEnd !== undefined) return new ResponseObserver(reply, hasErred, recordEnd, leave)
-  leave()
-  return undefined
+  if (recordEnd === undefined) {
+    leave()
+    return undefined
+  }
+  const kindOfFirstRun = route.policy.recover ? 'recoverable' : 'ordinary'
+  const kind = isRecovery ? 'recovery' : kindOfFirstRun
+  return new ResponseObserver(reply, { kind, hasErred, recordEnd, onOver: leave })
 }
 
 /** A shared cache would hand the answer to the next request, which may be unsigned. */
@@ -99,7 +107,7 @@ function accept(
   { request, reply, route, services }: RequestState,
   { admission: { headers, binding } }: Verified,
   { subject, call }: Caller,
-  chain: AshChain | null
+  { chain, attemptId }: Claimed
 ): AshVerified {
   const verified: AshVerified = {
     contextId: headers.contextId,
@@ -111,6 +119,7 @@ function accept(
   }
   if (call !== undefined) {
     verified.idempotencyKey = call.key
+    verified.attemptId = attemptId
   } else if (route.policy.idempotent) {
     // Tell clients that send no key that this route takes one.
     advise(reply, services.routes.adviceFor(route))

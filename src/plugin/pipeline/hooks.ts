@@ -4,7 +4,7 @@
 //                  admit     Check the timestamp, the target and the link, before the body is read.
 //   preValidation  verify    Compare the proof, before Ajv coerces, fills or strips the body.
 //   preHandler     commit    Check the subject, claim the key, use the context up, claim the link.
-//   onSend         settle    Record the step and keep the answer, or give the link and key back.
+//   onSend         settle    Keep the answer and record the step, or give the link and key back.
 //   onResponse               Detect an answer that came before the commit.
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import { markRejected, markRedirectRejected } from '../../guard/bypass.js'

@@ -5,15 +5,13 @@ import { exposeHeaders } from '../errors/advice.js'
 import { keepPlace } from '../flows/step.js'
 import { holdAnswer } from '../outcomes/internals/hold-answer.js'
 import { closeIfUpgrade } from '../outcomes/internals/upgrade.js'
-import { labelAnswer, type Outcome, type OutcomeLabel } from '../outcomes/outcome.js'
+import { isWebResponse, labelAnswer, type Outcome, type OutcomeLabel } from '../outcomes/outcome.js'
 import type { RequestState } from './state.js'
 
-/** Calls `send` when the answer may leave. It never fails. */
-export function settle(
-  state: RequestState,
-  payload: unknown,
-  send: (error: null, payload: unknown) => void
-): void {
+type Send = (error: null, payload: unknown) => void
+
+/** Calls `send` when the answer may leave, or starts another answer in its place. It never fails. */
+export function settle(state: RequestState, payload: unknown, send: Send): void {
   const { reply, watch } = state
   const { policy } = state.route
   exposeHeaders(reply)
@@ -30,8 +28,25 @@ export function settle(
   // Only a call with a key has an interceptor.
   const hasKey = watch.interceptor !== undefined
   const labelled = labelAnswer(reply, payload, labelOf(watch.observer.outcome, hasKey))
-  if (isPromise(recorded)) holdAnswer(reply, recorded, () => send(null, labelled))
+  if (isPromise(recorded)) holdAnswer(reply, recorded, () => release(state, labelled, send))
   else send(null, labelled)
+}
+
+function release(state: RequestState, payload: unknown, send: Send): void {
+  const standIn = state.watch?.correctAnswer?.()
+  if (standIn === undefined) return send(null, payload)
+
+  // The new answer passes all of the onSend hooks from the start, as any replay does.
+  discard(payload)
+  state.standIn = standIn
+  standIn.handle(() => {})
+}
+
+/** A stream that nobody reads would keep its file or its socket open. */
+function discard(payload: unknown): void {
+  const body = isWebResponse(payload) ? payload.body : payload
+  if (body instanceof ReadableStream) body.cancel().catch(() => {})
+  else (body as { destroy?: () => void } | null | undefined)?.destroy?.()
 }
 
 /** For an answer from a hook before ours. A client would take its redirect for a finished step. */

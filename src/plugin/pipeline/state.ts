@@ -68,10 +68,12 @@ export interface Verified {
 
 /** What follows the handler of a step or of a call with a key. */
 export interface HandlerWatch {
-  /** Unset for a repeat of a call, whose handler does not run. */
+  /** Unset for the replay of a call, whose handler does not run. */
   readonly observer: ResponseObserver | undefined
   /** Set for a call with a key. It records the handler's answer, or gives a kept one instead. */
   readonly interceptor: HandlerInterceptor | undefined
+  /** Is asked once the end is recorded. Gives what must answer in place of the handler's answer. */
+  readonly correctAnswer?: () => HandlerInterceptor | undefined
 }
 
 /** The context is used up, the key and the link are claimed, and the handler may run. */
@@ -115,6 +117,8 @@ export class RequestState {
   commitsLast = false
   /** Whether an error, such as a handler timeout, has been answered. It may overtake the commit. */
   hasErred = false
+  /** Set once the answer of a run that was taken over has been put aside for another. */
+  standIn: HandlerInterceptor | undefined
 
   constructor(
     request: FastifyRequest,
@@ -134,7 +138,8 @@ export class RequestState {
   }
 
   get watch(): HandlerWatch | undefined {
-    const { stage } = this
+    const { stage, standIn } = this
+    if (standIn !== undefined) return { observer: undefined, interceptor: standIn }
     return stage.name === 'committed' || stage.name === 'waived' ? stage.watch : undefined
   }
 

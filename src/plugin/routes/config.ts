@@ -23,6 +23,10 @@ const RULES: Record<keyof AshRouteConfig, Rule> = {
     test: value => Array.isArray(value) && value.every(name => typeof name === 'string')
   },
   idempotent: aBoolean,
+  recover: {
+    expects: 'true, false or a function of the request and the reply',
+    test: value => typeof value === 'boolean' || typeof value === 'function'
+  },
   enforce: enforceRule
 }
 
@@ -45,6 +49,9 @@ export function readRouteConfig(setting: unknown): AshRouteConfig {
   }
   if (config.scope !== undefined && config.body !== undefined) {
     throw new TypeError("scope cannot go with body: 'bytes', which signs every byte.")
+  }
+  if (config.recover && !config.idempotent) {
+    throw new TypeError('recover needs idempotent: true, as only a call with a key is repeated.')
   }
   return config
 }

@@ -5,7 +5,7 @@ import type { Hints } from '../../core/wire.js'
 import { routeName } from '../../guard/reach.js'
 import { SetupError } from '../../guard/refusal.js'
 import type { Settings } from '../settings.js'
-import type { AshEnforce, AshRouteConfig } from '../types.js'
+import type { AshEnforce, AshRecover, AshRouteConfig } from '../types.js'
 import { readRouteConfig } from './config.js'
 import { readBodySchemas } from './schema/document.js'
 import { compileScope, type ScopedField } from './scope.js'
@@ -23,6 +23,7 @@ export interface Policy {
   /** The signed headers: sorted, in lower case. */
   headers: readonly string[]
   idempotent: boolean
+  recover: AshRecover
   enforce: AshEnforce
   bytes: boolean
   keepUnicode: boolean
@@ -88,6 +89,7 @@ function compile(
     fromGuest: typeof chain === 'object' && chain.fromGuest === true,
     headers,
     idempotent,
+    recover: config.recover ?? false,
     enforce,
     bytes: body === 'bytes',
     keepUnicode,
@@ -97,7 +99,8 @@ function compile(
       ...(body && { body }),
       ...(headers.length > 0 && { headers }),
       ...(idempotent && { idempotent }),
-      ...(once && { once })
+      ...(once && { once }),
+      ...(config.recover && { recover: true })
     }
   }
 }

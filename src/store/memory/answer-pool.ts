@@ -1,4 +1,4 @@
-import { MAX_ANSWER_LENGTH, SPENT } from '../contract.js'
+import { ANSWER_PREFIX, MAX_ANSWER_LENGTH, RUNNING_CALL_START, SPENT } from '../contract.js'
 import { StoreError } from '../errors.js'
 import { ExpiryQueue } from './expiry-queue.js'
 
@@ -12,7 +12,7 @@ interface AnswerEntry {
   value: Buffer
   /** The bytes that the entry counts for against the limit. */
   cost: number
-  /** True until the first swap, while the cost includes room for the longest answer. */
+  /** True while the cost includes room for the longest answer. */
   isReservation: boolean
 }
 
@@ -41,12 +41,13 @@ export class AnswerPool {
   }
 
   /**
-   * Adds an entry and reserves room for the longest answer, so that a full store refuses a call
-   * before its handler runs and not after.
+   * A new call reserves room for the longest answer, so that a full store refuses it before its
+   * handler runs and not after.
    */
   add(key: string, value: string, ttlMs: number, now: number): boolean {
     if (this.find(key, now) !== undefined) return false
-    const cost = costOf(key, Math.max(Buffer.byteLength(value), MAX_ANSWER_LENGTH))
+    const isReservation = key.startsWith(ANSWER_PREFIX)
+    const cost = costOf(key, value, isReservation)
     this.charge(cost, now)
 
     const answer = {
@@ -54,9 +55,9 @@ export class AnswerPool {
       slot: this.freeSlots.pop() ?? this.bySlot.length,
       value: bytesOf(value),
       cost,
-      isReservation: true
+      isReservation
     }
-    this.reservations++
+    if (isReservation) this.reservations++
     this.byKey.set(key, answer)
     this.bySlot[answer.slot] = answer
     this.queue.add(answer.slot, now + ttlMs)
@@ -112,12 +113,16 @@ export class AnswerPool {
     return seconds === Infinity ? undefined : seconds
   }
 
+  /** A call keeps its reservation when it renews its lease, and gets one anew when it recovers. */
   private replace(answer: AnswerEntry, value: string, now: number): void {
-    const cost = costOf(answer.key, Buffer.byteLength(value))
+    const isReservation = value.startsWith(RUNNING_CALL_START)
+    const cost = costOf(answer.key, value, isReservation)
     this.charge(cost - answer.cost, now)
     this.clearValue(answer)
     answer.value = bytesOf(value)
     answer.cost = cost
+    answer.isReservation = isReservation
+    if (isReservation) this.reservations++
   }
 
   private drop(answer: AnswerEntry): void {
@@ -137,7 +142,8 @@ export class AnswerPool {
   }
 }
 
-function costOf(key: string, valueBytes: number): number {
+function costOf(key: string, value: string, isReservation: boolean): number {
+  const valueBytes = Math.max(Buffer.byteLength(value), isReservation ? MAX_ANSWER_LENGTH : 0)
   return ENTRY_OVERHEAD_BYTES + key.length + valueBytes
 }
 

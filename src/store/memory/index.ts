@@ -1,6 +1,6 @@
 import { checkOptions, integer } from '../../lib/options.js'
 import { hasBit, withBit } from '../bits.js'
-import { ANSWER_PREFIX, SPENT, type Store } from '../contract.js'
+import { ANSWER_PREFIX, ATTEMPT_PREFIX, SPENT, type Store } from '../contract.js'
 import { StoreError } from '../errors.js'
 import { AnswerPool } from './answer-pool.js'
 import { ExpiryQueue } from './expiry-queue.js'
@@ -170,7 +170,7 @@ export class MemoryStore implements Store {
 }
 
 function isAnswerKey(key: string): boolean {
-  return key.startsWith(ANSWER_PREFIX)
+  return key.startsWith(ANSWER_PREFIX) || key.startsWith(ATTEMPT_PREFIX)
 }
 
 /**

@@ -1,0 +1,81 @@
+import type { CallRecord } from './record.js'
+import { entryOf, type CallEntry, type CallSlot } from './slot.js'
+
+// A round is lost to an earlier write of the same holder, which landed late or unseen.
+const ROUNDS = 4
+
+/** One try's hold on a running call. Its writes land only while the record has that try's mark. */
+export class CallHold {
+  private readonly slot: CallSlot
+  private readonly mark: string
+  /** The entry as this holder last saw it. */
+  private entry: CallEntry
+  private isEnding = false
+
+  constructor(slot: CallSlot, entry: CallEntry) {
+    this.slot = slot
+    this.mark = entry.record.mark
+    this.entry = entry
+  }
+
+  get record(): CallRecord {
+    return this.entry.record
+  }
+
+  /** Starts the lease anew, with any changes, and says whether the call is still this holder's. */
+  async renew(changes?: Partial<CallRecord>): Promise<boolean> {
+    const leaseMs = this.slot.settings.leaseSeconds * 1000
+    const next = (): Partial<CallRecord> | undefined =>
+      this.isEnding ? undefined : { ...changes, lease: Date.now() + leaseMs }
+    return (await this.write(next)) !== undefined
+  }
+
+  /** Stores how the call has ended. Gives `undefined` if the call is no longer this holder's. */
+  end(changes: Partial<CallRecord>): Promise<CallEntry | undefined> {
+    this.isEnding = true
+    return this.write(() => changes)
+  }
+
+  /** `wanted` is asked before each write, as a renewal must give way once the end has begun. */
+  private async write(
+    wanted: () => Partial<CallRecord> | undefined
+  ): Promise<CallEntry | undefined> {
+    const { slot } = this
+    let isGone = false
+
+    for (let round = 0; round < ROUNDS; round++) {
+      const { entry } = this
+      const changes = wanted()
+      if (changes === undefined || entry.record.state !== 'running') return entry
+
+      const written = isGone ? await this.restore(changes) : await slot.change(entry, changes)
+      if (written !== undefined) {
+        this.entry = written
+        return written
+      }
+
+      const found = await slot.read(entry.key)
+      isGone = found === undefined
+      const isOwn = found ? found.record.mark === this.mark : await this.isLostByStore()
+      if (!isOwn) return undefined
+      this.entry = found ?? this.entry
+    }
+    return undefined
+  }
+
+  private async restore(changes: Partial<CallRecord>): Promise<CallEntry | undefined> {
+    const next = entryOf(this.entry.key, { ...this.record, ...changes })
+    return (await this.slot.restore(next)) ? next : undefined
+  }
+
+  /**
+   * Whether a missing entry has expired or been lost, and has not been freed by another process.
+   * That one would have waited for the lease to lapse, and have left a count of declines behind.
+   */
+  private async isLostByStore(): Promise<boolean> {
+    const { phase, attempt = 0, lease } = this.record
+    if (phase !== undefined) return false
+    const count = await this.slot.declines.read()
+    return count === undefined || (count <= attempt && Number(lease) > Date.now())
+  }
+}

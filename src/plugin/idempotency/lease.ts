@@ -1,0 +1,59 @@
+// A running call renews its lease each time that a third of it has passed. A quick call has ended
+// by then, and so never writes for it.
+import type { FastifyBaseLogger } from 'fastify'
+import { logFault } from './log.js'
+import type { CallHold } from './hold.js'
+
+const RENEWALS_PER_LEASE = 3
+const MAX_TIMER_MS = 2 ** 31 - 1
+/** A handler that has outlived its `handlerTimeout` may never end, and its call needs a way out. */
+const LEASES_AFTER_TIMEOUT = 10
+
+export class LeaseKeeper {
+  private readonly hold: CallHold
+  private readonly leaseMs: number
+  private readonly server: { readonly isClosed: boolean }
+  private timer: NodeJS.Timeout | undefined
+  private lastRenewalAt: number
+
+  constructor(hold: CallHold, leaseMs: number, server: { readonly isClosed: boolean }) {
+    this.hold = hold
+    this.leaseMs = leaseMs
+    this.server = server
+    this.lastRenewalAt = hold.record.until
+  }
+
+  /** The time until the next renewal. It is not above 0 if that is due. */
+  get msUntilDue(): number {
+    const renewedAt = Number(this.hold.record.lease) - this.leaseMs
+    return renewedAt + this.leaseMs / RENEWALS_PER_LEASE - Date.now()
+  }
+
+  start(log: FastifyBaseLogger): void {
+    this.renewIn(this.msUntilDue, log)
+  }
+
+  noteTimeout(): void {
+    this.lastRenewalAt = Date.now() + LEASES_AFTER_TIMEOUT * this.leaseMs
+  }
+
+  stop(): void {
+    clearTimeout(this.timer)
+  }
+
+  private renewIn(delayMs: number, log: FastifyBaseLogger): void {
+    const safeDelayMs = Math.min(Math.max(delayMs, 0), MAX_TIMER_MS)
+    this.timer = setTimeout(() => void this.renew(log), safeDelayMs).unref()
+  }
+
+  private async renew(log: FastifyBaseLogger): Promise<void> {
+    if (this.server.isClosed || Date.now() >= this.lastRenewalAt) return
+    // The next renewal does not wait for this one, which may hang.
+    this.renewIn(this.leaseMs / RENEWALS_PER_LEASE, log)
+    try {
+      if (!(await this.hold.renew())) this.stop()
+    } catch (error) {
+      logFault(log, error, "A call's lease could not be renewed; the call may be taken for dead.")
+    }
+  }
+}

@@ -1,0 +1,48 @@
+// Finds the call that has a key. What a dead process has left over is cleared on the way.
+import type { FastifyBaseLogger } from 'fastify'
+import { clearLeftOver, isLeftOver } from './endings.js'
+import { loggerOf, warnIfLapsed } from './log.js'
+import { hasLapsed, type CallRecord } from './record.js'
+import type { CallEntry, CallSlot } from './slot.js'
+
+// A round is lost to what is left over, or if another request takes the key and frees it.
+const ROUNDS = 6
+
+/**
+ * Stores a new call if the key is free. Gives the entry of whichever call then has the key, or
+ * `undefined` if the key keeps changing hands.
+ */
+export async function takeKey(
+  slot: CallSlot,
+  record: CallRecord,
+  log: FastifyBaseLogger
+): Promise<CallEntry | undefined> {
+  for (let round = 0; round < ROUNDS; round++) {
+    const entry = await slot.take(record)
+    if (entry === undefined) continue
+    if (entry.record.mark === record.mark || !isLeftOver(entry.record)) return entry
+    await clear(slot, entry, log)
+  }
+  return undefined
+}
+
+/** Gives `undefined` if the key is free. */
+export async function findHolder(
+  slot: CallSlot,
+  log: FastifyBaseLogger
+): Promise<CallEntry | undefined> {
+  for (let round = 0; round < ROUNDS; round++) {
+    const entry = await slot.find()
+    if (entry === undefined || !isLeftOver(entry.record)) return entry
+    await clear(slot, entry, log)
+  }
+  return undefined
+}
+
+async function clear(slot: CallSlot, entry: CallEntry, log: FastifyBaseLogger): Promise<void> {
+  const { record } = entry
+  if (hasLapsed(record)) {
+    warnIfLapsed(loggerOf(log, slot, await slot.attemptOf(record), record), record)
+  }
+  await clearLeftOver(slot, entry)
+}

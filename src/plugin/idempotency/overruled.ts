@@ -1,0 +1,56 @@
+// What the client of a run is told, if that run has woken to find that it was taken over.
+import { extensionError } from '../errors/codes.js'
+import type { HandlerEnd } from '../outcomes/outcome.js'
+import type { IdempotentCall } from './call.js'
+import type { HandlerInterceptor } from './interceptors.js'
+import { originOf, type CallRecord } from './record.js'
+import { answerRepeat, answerWithRefusal, inProgress } from './repeat.js'
+
+const UNKNOWN = { 'x-ash-outcome': 'unknown' }
+
+/** Gives what makes the answer in place of the run's own, or `undefined` if that one may go out. */
+export async function overrule(
+  call: IdempotentCall,
+  own: CallRecord,
+  { outcome }: HandlerEnd
+): Promise<(() => HandlerInterceptor) | undefined> {
+  const { slot, reply, log } = call
+  const askAgain = (): HandlerInterceptor =>
+    answerWithRefusal(inProgress(reply), UNKNOWN, reply, slot.settings)
+
+  let holder: CallRecord | undefined
+  try {
+    holder = (await slot.find())?.record
+  } catch {
+    return askAgain
+  }
+  if (holder?.phase === 'failed') holder = undefined
+
+  const hasBeenFailed = holder === undefined || originOf(holder) !== originOf(own)
+  if (hasBeenFailed && outcome === 'success') {
+    log.error(
+      'A handler has succeeded after its lease had lapsed, and its call had been settled as ' +
+        'failed. The flow has not moved, and the key may run again: check for a second charge.'
+    )
+  } else {
+    log.warn(
+      { outcome },
+      'A handler has ended after its lease had lapsed, and its call had been taken over.'
+    )
+  }
+
+  if (holder !== undefined && call.repeats(holder)) {
+    // A repeat stores a link that may be missing. This run must change nothing.
+    const isReplayable = holder.state === 'done' && holder.linkUntil === undefined
+    return isReplayable ? answerRepeat.bind(undefined, holder, reply, slot.settings) : askAgain
+  }
+  if (outcome !== 'success') return undefined
+
+  // A 409 would have the client repeat the call, and that would be a new attempt.
+  const notKept = extensionError(
+    'ASH_ANSWER_NOT_KEPT',
+    'This call succeeded after it had been given up as failed, so its answer was not kept. ' +
+      'Do not send it anew; look up its result.'
+  )
+  return () => answerWithRefusal(notKept, UNKNOWN, reply, slot.settings)
+}

@@ -1,0 +1,122 @@
+// A run is one try's turn with the handler, or with the route's `recover` function.
+import type { FastifyBaseLogger } from 'fastify'
+import type { HandlerEnd } from '../outcomes/outcome.js'
+import { writeAttemptId } from './attempt.js'
+import type { IdempotentCall } from './call.js'
+import {
+  asFailed,
+  asSucceeded,
+  finishFailure,
+  finishSuccess,
+  IN_DOUBT,
+  noteLinkStored,
+  storeLink
+} from './endings.js'
+import type { CallHold } from './hold.js'
+import { LeaseKeeper } from './lease.js'
+import { retryOnceOrLog } from './log.js'
+import { hasLapsed, type CallRecord, type KeptAnswer } from './record.js'
+import { inProgress } from './repeat.js'
+import type { CallEntry } from './slot.js'
+
+const NOT_FREED =
+  'An idempotency key could not be freed; its repeats may get 409 until the call is resolved.'
+const NOT_SETTLED =
+  'An idempotency key could not be settled; its repeats may get 409 until the call is resolved.'
+export const NOT_LINKED =
+  'A chain link could not be recorded; its flow can go on once the call has been repeated.'
+
+/**
+ * - `stands`: the run's answer is the call's.
+ * - `unconfirmed`: the store is down, and another try may have taken the call over.
+ * - `overruled`: another try, or `resolveCall`, has taken the call over.
+ */
+export type RunResult = 'stands' | 'unconfirmed' | 'overruled'
+
+export class CallRun {
+  readonly attemptId: string
+  private readonly call: IdempotentCall
+  private readonly hold: CallHold
+  private readonly attempt: number
+  private readonly lease: LeaseKeeper
+
+  constructor(
+    call: IdempotentCall,
+    hold: CallHold,
+    attempt: number,
+    server: { readonly isClosed: boolean }
+  ) {
+    this.attemptId = writeAttemptId(call.slot.hash, attempt)
+    this.call = call
+    this.hold = hold
+    this.attempt = attempt
+    this.lease = new LeaseKeeper(hold, call.slot.settings.leaseSeconds * 1000, server)
+  }
+
+  get record(): CallRecord {
+    return this.hold.record
+  }
+
+  private get log(): FastifyBaseLogger {
+    return this.call.log
+  }
+
+  /**
+   * Stores what a recovery would need, if the record lacks any of it, and starts the renewals.
+   * Throws unless the handler can start under a live lease.
+   */
+  async begin({ flow, waived }: Pick<CallRecord, 'flow' | 'waived'>): Promise<void> {
+    const { hold, lease } = this
+    const attempt = this.attempt || undefined
+    const isComplete = hold.record.phase === undefined && hold.record.attempt === attempt
+    const isReady = isComplete && lease.msUntilDue > 0
+
+    const isHeld = isReady || (await hold.renew({ phase: undefined, attempt, flow, waived }))
+    if (!isHeld || hasLapsed(hold.record)) throw inProgress(this.call.reply)
+    lease.start(this.log)
+  }
+
+  /** A failure frees the key, a doubt keeps it held, and a success keeps the answer for repeats. */
+  async end(end: HandlerEnd, answer: KeptAnswer | undefined): Promise<RunResult> {
+    if (end.isProvisional) {
+      this.lease.noteTimeout()
+      return 'stands'
+    }
+    this.lease.stop()
+
+    const changes = this.changesAt(end, answer)
+    const complaint = end.outcome === 'failure' ? NOT_FREED : NOT_SETTLED
+    let ended: CallEntry | undefined
+    const isWritten = await retryOnceOrLog(this.log, complaint, async () => {
+      ended = await this.hold.end(changes)
+    })
+    if (!isWritten) return hasLapsed(this.record) ? 'unconfirmed' : 'stands'
+    if (ended === undefined) return 'overruled'
+
+    await this.finish(ended)
+    return 'stands'
+  }
+
+  private changesAt(end: HandlerEnd, answer: KeptAnswer | undefined): Partial<CallRecord> {
+    if (end.outcome === 'doubt') return IN_DOUBT
+    if (end.outcome === 'failure') return asFailed(end.isDecline ? this.attempt + 1 : undefined)
+    return asSucceeded(this.record, end.status, answer, this.call.slot.settings)
+  }
+
+  private async finish(entry: CallEntry): Promise<void> {
+    const { log } = this
+    const { slot } = this.call
+    const { state, phase, origin, linkUntil } = entry.record
+
+    if (phase === 'failed') {
+      await retryOnceOrLog(log, NOT_FREED, () => finishFailure(slot, entry))
+    } else if (state === 'unknown') {
+      log.warn('A call has ended in doubt. It holds its key until it recovers or is resolved.')
+    } else if (linkUntil === undefined || origin !== undefined) {
+      await retryOnceOrLog(log, NOT_LINKED, () => finishSuccess(slot, entry))
+    } else if (await retryOnceOrLog(log, NOT_LINKED, () => storeLink(slot, entry))) {
+      // An ordinary step does not wait for this note. If it is lost, the next repeat makes it.
+      noteLinkStored(slot, entry).catch(() => {})
+    }
+  }
+}

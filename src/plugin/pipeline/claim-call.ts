@@ -1,0 +1,176 @@
+// What a commit claims in the store for a call with a key:
+//
+//   a first try:  claim the key, use the context up, claim the link, note that the handler may run
+//   a repeat:     find the key held, use the context up, then replay the call or take it over
+import type { FastifyReply } from 'fastify'
+import { alreadyUsed } from '../contexts/context.js'
+import { checkOrWaive } from '../errors/waive.js'
+import { checkLink, findLink, type OpenLink } from '../flows/links.js'
+import { keepPlace } from '../flows/step.js'
+import { IdempotentCall } from '../idempotency/call.js'
+import { finishSuccess } from '../idempotency/endings.js'
+import { CallHold } from '../idempotency/hold.js'
+import { ResponseRecorder, type HandlerInterceptor } from '../idempotency/interceptors.js'
+import type { CallRequest } from '../idempotency/key.js'
+import { retryOnceOrLog, warnIfLapsed } from '../idempotency/log.js'
+import { overrule } from '../idempotency/overruled.js'
+import type { CallRecord } from '../idempotency/record.js'
+import { answerRepeat, inProgress, keyReused } from '../idempotency/repeat.js'
+import { CallRun, NOT_LINKED } from '../idempotency/run.js'
+import type { CallEntry } from '../idempotency/slot.js'
+import { writeAttemptId } from '../idempotency/attempt.js'
+import { declareDoubt, type HandlerEnd, type Outcome } from '../outcomes/outcome.js'
+import { spendContext, type Claimed } from './claim.js'
+import type { Admission, RequestState } from './state.js'
+
+/**
+ * The key comes first, so that a try whose context is used has been to the key already. A client
+ * voids each try before it sends the next. So no try can take the key after a later try was
+ * declined and has freed it.
+ */
+export async function claimWithKey(
+  state: RequestState,
+  admission: Admission,
+  asked: CallRequest
+): Promise<Claimed> {
+  const { request, reply, route, services } = state
+  const facts = {
+    subject: admission.context.subject,
+    chainHash: admission.headers.chainHash,
+    proof: admission.headers.proof,
+    route: `${request.method} ${route.url}`,
+    chain: route.policy.chain,
+    isWaived: admission.waived !== undefined
+  }
+  const call = new IdempotentCall(asked, facts, services.settings, reply)
+
+  let holder: CallHold | CallEntry
+  try {
+    holder = await call.takeKey()
+    if (holder instanceof CallHold) return await beginFirstRun(state, admission, call, holder)
+  } catch (error) {
+    await call.abandon()
+    throw error
+  }
+
+  // A copy of this very try has the key. Were this copy to get the context, neither would run.
+  if (call.isCopyOf(holder.record)) throw alreadyUsed()
+  await spendContext(state, admission)
+  if (!call.repeats(holder.record)) return refuseReusedKey(state, admission)
+  return claimRepeat(state, call, holder)
+}
+
+async function beginFirstRun(
+  state: RequestState,
+  admission: Admission,
+  call: IdempotentCall,
+  hold: CallHold
+): Promise<Claimed> {
+  const { request, route, services } = state
+
+  // The two reads share the round trip that uses the context up, whose refusal outranks theirs.
+  const counted = awaitedLater(call.slot.declines.read())
+  const found = awaitedLater(findOpenLink(state, admission))
+  await spendContext(state, admission)
+  const attempt = (await counted) ?? 0
+
+  let { flow } = call.own
+  const waived = await checkOrWaive(request, route.policy, admission.waived, async () => {
+    const previous = await found
+    if (previous !== undefined) flow = await call.claimLink(hold, previous)
+  })
+  call.bindLog(attempt, { flow })
+
+  const run = new CallRun(call, hold, attempt, services.inFlight)
+  await run.begin({ flow, waived: waived && true })
+  return { ...watchRun(state, call, run, new ResponseRecorder(state.reply)), waived }
+}
+
+async function claimRepeat(
+  state: RequestState,
+  call: IdempotentCall,
+  holder: CallEntry
+): Promise<Claimed> {
+  const { request, reply, route, services } = state
+  const { record } = holder
+  const attempt = await call.slot.attemptOf(record)
+  call.bindLog(attempt, record)
+
+  if (record.state === 'done') {
+    await retryOnceOrLog(call.log, NOT_LINKED, () => finishSuccess(call.slot, holder))
+    const attemptId = writeAttemptId(call.slot.hash, attempt)
+    return { chain: null, attemptId, interceptor: answerRepeat(record, reply, services.settings) }
+  }
+
+  warnIfLapsed(call.log, record)
+  const { recover } = route.policy
+  const hold = recover && call.mayRecover(record) && (await call.takeOver(holder, attempt))
+  if (!hold) throw inProgress(reply)
+
+  const run = new CallRun(call, hold, attempt, services.inFlight)
+  await run.begin(record)
+  call.log.info('A call whose outcome is unknown is being recovered.')
+  const inHandlersPlace =
+    recover === true ? undefined : (): unknown => recover.call(request.server, request, reply)
+  const recorder = new ResponseRecorder(reply, inHandlersPlace)
+  return { ...watchRun(state, call, run, recorder), isRecovery: true }
+}
+
+/** Readies the recording of a run's end, and the correction of its answer if it is taken over. */
+function watchRun(
+  { reply, route }: RequestState,
+  call: IdempotentCall,
+  run: CallRun,
+  recorder: ResponseRecorder
+): Claimed {
+  const { record, attemptId } = run
+  let isFailureInDoubt = false
+  let makeStandIn: (() => HandlerInterceptor) | undefined
+
+  async function recordEnd(end: HandlerEnd): Promise<void> {
+    if (route.policy.chain !== undefined || record.waived) tellPlace(reply, record, end.outcome)
+    const result = await run.end(end, recorder.answerAt(end))
+    isFailureInDoubt = result === 'unconfirmed' && end.outcome === 'failure'
+    if (result === 'overruled') makeStandIn = await overrule(call, record, end)
+  }
+
+  function correctAnswer(): HandlerInterceptor | undefined {
+    if (isFailureInDoubt) declareDoubt(reply)
+    if (makeStandIn !== undefined) recorder.resetReply()
+    return makeStandIn?.()
+  }
+
+  const { flow } = record
+  const chain = flow ? { id: flow.id, step: flow.step, previous: flow.previous } : null
+  return { chain, attemptId, recordEnd, correctAnswer, interceptor: recorder }
+}
+
+/** These headers tell the client its place, whatever becomes of the status. */
+function tellPlace(reply: FastifyReply, record: CallRecord, outcome: Outcome): void {
+  if (outcome !== 'success' || record.flow === undefined) return keepPlace(reply)
+  reply.header('x-ash-step', record.flow.step)
+  if (record.origin !== undefined) reply.header('x-ash-link', record.link)
+}
+
+/** A broken flow is the more useful refusal, so the link is checked before the key is blamed. */
+async function refuseReusedKey(state: RequestState, admission: Admission): Promise<never> {
+  const { request, route } = state
+  await checkOrWaive(request, route.policy, admission.waived, () => findOpenLink(state, admission))
+  throw keyReused()
+}
+
+/** There is no link to follow outside a flow, nor for a call that is let off a failed check. */
+async function findOpenLink(
+  { route: { policy }, services: { settings } }: RequestState,
+  { headers, context, waived }: Admission
+): Promise<OpenLink | undefined> {
+  if (policy.chain !== 'continue' || waived !== undefined) return undefined
+  const link = await findLink(headers.chainHash, settings)
+  return checkLink(link, context.subject, policy, settings)
+}
+
+/** Keeps a rejection from counting as unhandled while something else is awaited first. */
+function awaitedLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {})
+  return promise
+}

@@ -10,8 +10,8 @@ import type { StoreOption } from '../guard/store-option.js'
 export type AshEnforce = boolean | ((request: FastifyRequest) => boolean | PromiseLike<boolean>)
 
 /**
- * What a repeat does with a call whose outcome is unknown. `true` runs the handler again, which must
- * be safe under one `attemptId`. A function runs in the handler's place, and answers as it would.
+ * What a repeat does with a call whose outcome is unknown. `true` runs the handler again, which
+ * must be safe under one `attemptId`. A function runs in the handler's place, and answers for it.
  */
 export type AshRecover =
   | boolean

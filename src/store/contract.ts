@@ -52,7 +52,7 @@ export function dropOrSpend(store: Store, key: string, expected: string): MaybeP
  * keeps them apart.
  */
 export const ANSWER_PREFIX = 'idem:'
-/** Starts the keys that count a call's declines. They last as long as calls, and are kept with them. */
+/** Starts the keys that count a call's declines. The memory store keeps them with the calls. */
 export const ATTEMPT_PREFIX = 'attempt:'
 /** Starts the value of a call whose handler is running, and which may yet grow by its answer. */
 export const RUNNING_CALL_START = '1|{"state":"running"'

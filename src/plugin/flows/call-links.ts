@@ -2,7 +2,7 @@
 // that any process can undo.
 import type { Settings } from '../settings.js'
 import { chainBroken, type OpenLink } from './links.js'
-import { linkKey, readCallClaim, writeCallClaim } from './record.js'
+import { linkKey, readCallClaim, revokedKey, writeCallClaim } from './record.js'
 
 /** Throws if another request has been quicker. The claim may have landed even if this throws. */
 export async function claimForCall(
@@ -22,7 +22,15 @@ export async function giveBackForCall(
 ): Promise<void> {
   if (chainHash === '') return
   const key = linkKey(chainHash)
-  const claim = (await store.get(key)) ?? ''
-  const openValue = readCallClaim(holder, claim)
-  if (openValue !== undefined) await store.swap(key, claim, openValue)
+  const value = (await store.get(key)) ?? ''
+  const claim = readCallClaim(value)
+  if (claim?.holder === holder) await store.swap(key, value, claim.openValue)
+}
+
+/**
+ * For a holder that will never run, and whose claim may still be on its way. If that claim lands,
+ * the next request that finds it gives the link back.
+ */
+export async function revokeClaim(holder: string, settings: Settings): Promise<void> {
+  await settings.store.add(revokedKey(holder), '1', settings.chainTtlSeconds * 1000)
 }

@@ -1,6 +1,7 @@
 // Each step of a flow leaves a link in the store, which exactly one next step may follow.
 import { randomHex } from '../../core/random.js'
 import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
+import type { Store } from '../../store/contract.js'
 import { ReasonedError } from '../errors/codes.js'
 import type { Policy } from '../routes/policy.js'
 import type { Settings } from '../settings.js'
@@ -8,7 +9,9 @@ import type { AshChain } from '../types.js'
 import {
   linkKey,
   ownerKey,
+  readCallClaim,
   readLink,
+  revokedKey,
   writeLink,
   writeOwner,
   type FoundLink,
@@ -50,9 +53,21 @@ export function checkLinkHeader(chainHash: string, policy: Policy): void {
 }
 
 export function findLink(chainHash: string, { store }: Settings): MaybePromise<FoundLink> {
-  return andThen(store.get(linkKey(chainHash)), value => {
-    if (value === undefined) throw chainBroken('unknown')
-    return { chainHash, value, record: readLink(value) }
+  const key = linkKey(chainHash)
+  return andThen(store.get(key), stored => {
+    if (stored === undefined) throw chainBroken('unknown')
+    const value = reopenIfRevoked(store, key, stored)
+    return andThen(value, found => ({ chainHash, value: found, record: readLink(found) }))
+  })
+}
+
+/** Gives the link's value, after undoing a claim that landed when its call had been given up. */
+function reopenIfRevoked(store: Store, key: string, value: string): MaybePromise<string> {
+  const claim = readCallClaim(value)
+  if (claim === undefined) return value
+  return andThen(store.get(revokedKey(claim.holder)), revoked => {
+    if (revoked === undefined) return value
+    return andThen(store.swap(key, value, claim.openValue), () => claim.openValue)
   })
 }
 

@@ -19,6 +19,7 @@ export interface FoundLink {
 
 const LINK = /^1\|(flow_[0-9a-f]{32})\|([1-9]\d{0,14})\|([\w-]{22}|)\|(\S+ .*)$/
 const CLAIMED = '1|claimed|'
+const CALL_CLAIM = /^1\|claimed\|(\w+)\|(.+)$/
 
 export const linkKey = (chainHash: string): string => `link:${chainHash}`
 
@@ -47,11 +48,14 @@ export function writeCallClaim(holder: string, openValue: string): string {
   return `${CLAIMED}${holder}|${openValue}`
 }
 
-/** The link as it was before `holder` claimed it, or `undefined` if this is no such claim. */
-export function readCallClaim(holder: string, value: string): string | undefined {
-  const start = writeCallClaim(holder, '')
-  return value.startsWith(start) ? value.slice(start.length) : undefined
+/** Gives `undefined` for a value that is not the claim of a call with a key. */
+export function readCallClaim(value: string): { holder: string; openValue: string } | undefined {
+  const match = CALL_CLAIM.exec(value)
+  return match === null ? undefined : { holder: match[1], openValue: match[2] }
 }
+
+/** This entry says that a holder's claim counts for nothing, whenever it may land. */
+export const revokedKey = (holder: string): string => `revoked:${holder}`
 
 /** Not every claim says whose link it was, so the owner has an entry of its own. */
 export const ownerKey = (chainHash: string): string => `owner:${chainHash}`

@@ -3,7 +3,7 @@
 import type { FastifyBaseLogger, FastifyReply } from 'fastify'
 import { hashProof } from '../../core/proof/digest.js'
 import { randomHex } from '../../core/random.js'
-import { claimForCall, giveBackForCall } from '../flows/call-links.js'
+import { claimForCall } from '../flows/call-links.js'
 import { placeAfter, type OpenLink } from '../flows/links.js'
 import type { Policy } from '../routes/policy.js'
 import type { Settings } from '../settings.js'
@@ -142,15 +142,9 @@ export class IdempotentCall {
     return entry?.record.mark === own.mark ? new CallHold(slot, entry) : undefined
   }
 
+  /** If this try has been taken for dead, whoever did that has seen to the link. */
   private async freeKeyAndLink(hold: CallHold): Promise<void> {
-    const { slot, own } = this
     const failed = await hold.end(asFailed(undefined))
-    if (failed !== undefined) return finishFailure(slot, failed)
-
-    // This try was taken for dead, and its claim may have landed after the link was seen to be free.
-    // The claim stays only if another try has recovered the call under it.
-    const holder = (await slot.find())?.record
-    const isRecovered = holder && originOf(holder) === own.mark && holder.phase === undefined
-    if (!isRecovered) await giveBackForCall(own.after, own.mark, slot.settings)
+    if (failed !== undefined) await finishFailure(this.slot, failed)
   }
 }

@@ -5,7 +5,7 @@
 //   success:  mark the record done, store the step's link, note in the record that it is stored
 //   failure:  mark the record failed, count the decline and give the link back, drop the record
 import { randomHex } from '../../core/random.js'
-import { giveBackForCall } from '../flows/call-links.js'
+import { giveBackForCall, revokeClaim } from '../flows/call-links.js'
 import { addLink } from '../flows/links.js'
 import type { Settings } from '../settings.js'
 import { hasLapsed, originOf, type CallRecord, type KeptAnswer } from './record.js'
@@ -65,11 +65,14 @@ export async function finishSuccess(slot: CallSlot, entry: CallEntry): Promise<v
 export async function finishFailure(slot: CallSlot, entry: CallEntry): Promise<void> {
   const { record } = entry
   if (record.nextAttempt !== undefined) await slot.declines.raiseTo(record.nextAttempt)
+  // A call learns its place in the flow only when its claim of the link is known to have landed.
+  const mayYetClaim = record.after !== '' && record.flow === undefined
+  if (mayYetClaim) await revokeClaim(originOf(record), slot.settings)
   await giveBackForCall(record.after, originOf(record), slot.settings)
   await slot.drop(entry)
 }
 
-/** Whether a record is all that is left of a call that has failed, or has died before it could run. */
+/** Whether a record is left from a call that has failed, or has died before it could run. */
 export function isLeftOver(record: CallRecord): boolean {
   return record.phase === 'failed' || (record.phase !== undefined && hasLapsed(record))
 }

@@ -1,5 +1,6 @@
 // Finds the call that has a key. What a dead process has left over is cleared on the way.
 import type { FastifyBaseLogger } from 'fastify'
+import { StoreError } from '../../store/errors.js'
 import { clearLeftOver, isLeftOver } from './endings.js'
 import { loggerOf, warnIfLapsed } from './log.js'
 import { hasLapsed, type CallRecord } from './record.js'
@@ -36,7 +37,7 @@ export async function findHolder(
     if (entry === undefined || !isLeftOver(entry.record)) return entry
     await clear(slot, entry, log)
   }
-  return undefined
+  throw new StoreError('The store kept refusing to free the key of a failed call.')
 }
 
 async function clear(slot: CallSlot, entry: CallEntry, log: FastifyBaseLogger): Promise<void> {

@@ -78,8 +78,9 @@ export function hasLapsed({ state, lease }: CallRecord): boolean {
   return state === 'running' && lease !== undefined && lease <= Date.now()
 }
 
+/** A call with a `phase` is never `unknown` by a lapse: it has not run, and is cleared away. */
 export function stateOf(record: CallRecord): CallRecord['state'] {
-  return hasLapsed(record) ? 'unknown' : record.state
+  return hasLapsed(record) && record.phase === undefined ? 'unknown' : record.state
 }
 
 /** Leaves the answer out if its headers make the record too long. */

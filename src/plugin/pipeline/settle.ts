@@ -10,7 +10,7 @@ import type { RequestState } from './state.js'
 
 type Send = (error: null, payload: unknown) => void
 
-/** Calls `send` when the answer may leave, or starts another answer in its place. It never fails. */
+/** Calls `send` when the answer may leave, or starts another in its place. It never fails. */
 export function settle(state: RequestState, payload: unknown, send: Send): void {
   const { reply, watch } = state
   const { policy } = state.route

@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import ash, { Signed } from 'fastify-ash'
 import Type from 'typebox'
+import { charge, countCharges } from './provider.js'
 
 const Cart = Type.Object({
   items: Type.Array(Type.Object({ sku: Type.String(), quantity: Type.Integer({ minimum: 1 }) }), {
@@ -14,26 +14,23 @@ const Payment = Type.Object({
   note: Type.Optional(Type.String())
 })
 
-// Stand-ins for your database, your sign-in and your payment provider. Here a token is just a name.
+// Stand-ins for your database and your sign-in. Here a token is just a name.
 const orders = new Map()
 const subject = request => request.headers.authorization?.replace('Bearer ', '')
-async function charge(order) {
-  await sleep(100)
-  order.charges++
-}
 
 /**
  * Cart, shipping, pay. The shopper may go Back, sign in on the way, click twice or lose a response.
  */
 export async function addShop(fastify, options = {}) {
   await fastify.register(ash, { subject, ...options })
+  // Each handler is safe to run again, so a call whose outcome is unknown may be recovered.
   const step = (body, config) => ({
     schema: { body },
-    config: { ash: { idempotent: true, ...config } }
+    config: { ash: { idempotent: true, recover: true, ...config } }
   })
 
   fastify.post('/cart', step(Cart, { chain: 'start' }), async ({ ash, body }) => {
-    orders.set(ash.chain.id, { items: body.items, charges: 0 })
+    orders.set(ash.chain.id, { items: body.items })
     return { order: ash.chain.id }
   })
 
@@ -52,7 +49,8 @@ export async function addShop(fastify, options = {}) {
     step(Payment, { scope: 'schema', chain: { after: 'POST /shipping', fromGuest: true } }),
     async ({ ash, body }) => {
       const order = orders.get(ash.chain.id)
-      await charge(order)
+      // A recovery has the same attemptId, so the provider does not charge it again.
+      await charge(ash.attemptId, { order: ash.chain.id, amount: body.amount })
       return {
         order: ash.chain.id,
         paidBy: ash.subject ?? 'a guest',
@@ -63,5 +61,5 @@ export async function addShop(fastify, options = {}) {
   )
 
   // For the tour and the demo page, which count what the shop has really charged.
-  fastify.get('/orders/:id/charges', async request => orders.get(request.params.id)?.charges ?? 0)
+  fastify.get('/orders/:id/charges', async request => countCharges(request.params.id))
 }

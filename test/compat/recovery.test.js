@@ -1,7 +1,7 @@
 // Recovery in a fleet where a server of the second release shares its store with today's.
 import { randomUUID } from 'node:crypto'
 import t from 'tap'
-import { freezeClock, until } from '../support/app.js'
+import { freezeClock, gate, until } from '../support/app.js'
 import { secondRelease, today } from '../support/released.js'
 import { decline, withKey } from './extended-shop.js'
 import { failToSerialize, openRecoveryShop, timeOut } from './recovery-shop.js'
@@ -196,6 +196,21 @@ function testFreedCalls(t, begin) {
 }
 
 function testReleasedCalls(t, begin) {
+  t.test(
+    'a released server that fails after its call was resolved as paid frees no link',
+    async t => {
+      const { old, first, call } = await begin(t)
+      const [started, mayEnd] = [gate(), gate()]
+      old.nextRun(() => started.open() ?? mayEnd.then(timeOut))
+      const running = call.sendTo(old)
+      await started
+      await resolve(first, call, PAID)
+      mayEnd.open()
+      await running
+      t.has(await call.sendTo(first, withKey(randomUUID())), { status: 474 })
+    }
+  )
+
   const STATES = {
     running: (t, { old, call }) => leaveRunning(t, old, call),
     unknown: (t, { old, call }) => leaveInDoubt(old, call, failToSerialize)

@@ -2,7 +2,7 @@
 // that any process can undo.
 import type { Settings } from '../settings.js'
 import { chainBroken, type OpenLink } from './links.js'
-import { linkKey, readCallClaim, revokedKey, writeCallClaim } from './record.js'
+import { linkKey, readCallClaim, revokedKey, writeCallClaim, writeClaim } from './record.js'
 
 /** Throws if another request has been quicker. The claim may have landed even if this throws. */
 export async function claimForCall(
@@ -25,6 +25,14 @@ export async function giveBackForCall(
   const value = (await store.get(key)) ?? ''
   const claim = readCallClaim(value)
   if (claim?.holder === holder) await store.swap(key, value, claim.openValue)
+}
+
+/** Marks a link as followed for good, so that whoever has claimed it cannot give it back. */
+export async function sealLink(chainHash: string, { store }: Settings): Promise<void> {
+  if (chainHash === '') return
+  const key = linkKey(chainHash)
+  const value = await store.get(key)
+  if (value !== undefined) await store.swap(key, value, writeClaim('resolved'))
 }
 
 /**

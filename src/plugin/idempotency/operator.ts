@@ -2,6 +2,7 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { aString, checkOptions, isObject, required, type Rule } from '../../lib/options.js'
 import { toAshError } from '../errors/codes.js'
+import { sealLink } from '../flows/call-links.js'
 import type { Settings } from '../settings.js'
 import { subjectFingerprint } from '../subjects/subject.js'
 import type { AshCall, AshCallKey, AshResolution } from '../types.js'
@@ -133,6 +134,8 @@ async function settle(
     if (ended?.record.mark !== changes.mark) continue
 
     found.log.info({ status }, 'A call whose outcome was unknown has been resolved.')
+    // A released server may yet wake and fail, and would give its link back without asking.
+    if (answer && isFromReleasedServer(record)) await sealLink(record.after, slot.settings)
     await (answer ? finishSuccess(slot, ended) : finishFailure(slot, ended))
     return undefined
   }

@@ -21,6 +21,7 @@ const TIER = [
   'plugin/issuing/route',
   'plugin/outcomes/judge',
   'plugin/pipeline/request',
+  'plugin/recovery/recover',
   'plugin/subjects'
 ].map(name => `test/${name}.test.js`)
 

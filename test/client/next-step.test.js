@@ -4,13 +4,26 @@ import { decideAfterVoiding, decideNextStep } from '../../dist/client/next-step.
 
 const FIRST_TRY = { isIdempotent: false, replacedContexts: 0, correctedPolicies: 0 }
 const KEYED = { isIdempotent: true }
+const RECOVERS = { ...KEYED, recovers: true }
 const SCOPED = { scope: ['amount'] }
 
 const FINISH = { action: 'finish' }
 const REPEAT = { action: 'repeat' }
 
-function answer({ status, errorCode = null, isContextAtFault = false, ...verdict }) {
-  return { status, errorCode, isContextAtFault, verdict: { isReported: false, ...verdict } }
+function answer({
+  status,
+  errorCode = null,
+  outcome = null,
+  isContextAtFault = false,
+  ...verdict
+}) {
+  return {
+    status,
+    errorCode,
+    outcome,
+    isContextAtFault,
+    verdict: { isReported: false, ...verdict }
+  }
 }
 
 const EXPIRED = { status: 451, failedStatus: 451, isContextAtFault: true }
@@ -42,6 +55,33 @@ const AFTER_A_TRY = {
   },
   'repeats after another copy has used the context': { call: KEYED, last: USED, expected: REPEAT },
   'finishes on a used context with no key': { last: USED, expected: FINISH },
+
+  'recovers after a bare 500': { call: RECOVERS, last: { status: 500 }, expected: REPEAT },
+  'does not recover after a 500 that is known to have failed': {
+    call: RECOVERS,
+    last: { status: 500, outcome: 'failed' },
+    expected: FINISH
+  },
+  'recovers after a 400 in doubt': {
+    call: RECOVERS,
+    last: { status: 400, outcome: 'unknown' },
+    expected: REPEAT
+  },
+  "does not recover after a hook's 401": {
+    call: RECOVERS,
+    last: { status: 401 },
+    expected: FINISH
+  },
+  'does not recover after a redirect in doubt': {
+    call: RECOVERS,
+    last: { status: 303, outcome: 'unknown' },
+    expected: FINISH
+  },
+  'does not recover after a success that was not kept': {
+    call: RECOVERS,
+    last: { status: 410, outcome: 'unknown', errorCode: 'ASH_ANSWER_NOT_KEPT' },
+    expected: FINISH
+  },
 
   'finishes on a stale context that was only reported': {
     last: { ...EXPIRED, status: 200, isReported: true },

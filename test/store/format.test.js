@@ -201,6 +201,8 @@ t.test('opens and writes an idempotent call', async t => {
     state: 'done',
     link: sha256(proof),
     mark: written.mark,
+    startedAt: 1_700_000_000_000,
+    route: 'POST /pay',
     status: 200,
     answer: {
       status: 200,

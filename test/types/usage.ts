@@ -1,6 +1,6 @@
 // Compiled, never run. Each @ts-expect-error fails the compilation if its line is accepted.
 import type { TypeBoxTypeProvider } from '@fastify/type-provider-typebox'
-import Fastify from 'fastify'
+import Fastify, { type FastifyRequest } from 'fastify'
 import { Cluster, Redis } from 'ioredis'
 import { Redis as Valkey } from 'iovalkey'
 import { createClient as createRedis } from 'redis'
@@ -98,3 +98,22 @@ const api = createClient({ baseUrl: 'https://api.example', fetch: app.hashbackFe
 createClient({ fetch })
 export const asFetch: typeof fetch = api.fetch
 same<Awaited<ReturnType<typeof injectSigned>>['statusCode'], number>(true)
+
+const recovering = Fastify()
+const askProvider = async (request: FastifyRequest<{ Body: { amount: number } }>) => request.body
+recovering.post('/a', { config: { ash: { idempotent: true, recover: askProvider } } }, askProvider)
+recovering.post(
+  '/b',
+  { config: { ash: { idempotent: true, recover: (request, reply) => reply.send(request.ash) } } },
+  request => same<NonNullable<typeof request.ash>['attemptId'], string | undefined>(true)
+)
+// @ts-expect-error recover is a boolean or a function
+recovering.post('/c', { config: { ash: { recover: 'always' } } }, askProvider)
+
+export async function settle(key: string): Promise<void> {
+  const call = await recovering.ash.findCall({ subject: 'ann', key })
+  if (call?.state !== 'unknown') return
+  await recovering.ash.resolveCall(call.attemptId, { status: 201, body: { flow: call.flowId } })
+  // @ts-expect-error a resolution needs a status
+  await recovering.ash.resolveCall(call.attemptId, { body: 'paid' })
+}

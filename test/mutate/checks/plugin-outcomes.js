@@ -48,8 +48,8 @@ export default {
   'plugin/outcomes/late-answer.js': [
     {
       rule: 'After a timeout only a 4xx is a failure.',
-      from: 'status >= 400 && status < 500',
-      to: 'true'
+      from: 'isClientError(status) ?',
+      to: 'true ?'
     }
   ],
   'plugin/outcomes/internals/proxy-watch.js': [
@@ -79,12 +79,7 @@ export default {
     { rule: 'Cookies are not kept.', from: '!NEVER_KEPT.test(name) &&', to: '' }
   ],
   'plugin/idempotency/call.js': [
-    { rule: 'Copies of a try have different marks.', from: 'mark: randomHex(8)', to: "mark: ''" },
-    {
-      rule: 'Doubt keeps the key held.',
-      from: "if (outcome === 'failure')",
-      to: "if (outcome !== 'success')"
-    }
+    { rule: 'Copies of a try have different marks.', from: 'mark: randomHex(8)', to: "mark: ''" }
   ],
   'plugin/idempotency/key.js': [
     { rule: 'A repeat must have the same body.', from: '|${bodyHash}', to: '' }

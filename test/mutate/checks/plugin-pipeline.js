@@ -100,11 +100,18 @@ export default {
       rule: '"Used" outranks "expired".',
       from: 'services.contexts.find(headers.contextId, true)',
       to: 'undefined'
+    }
+  ],
+  'plugin/pipeline/claim-call.js': [
+    {
+      rule: 'Only a route that asks for it recovers.',
+      from: 'recover && call.mayRecover(record)',
+      to: 'call.mayRecover(record)'
     },
     {
       rule: 'A first try uses its context up.',
-      from: 'await spendContext(state, admission); return await',
-      to: 'return await'
+      from: 'await spendContext(state, admission); const attempt',
+      to: 'const attempt'
     },
     {
       rule: 'A repeat uses its context up.',

@@ -9,8 +9,13 @@ export default {
   'store/memory/answer-pool.js': [
     {
       rule: 'A running call reserves room for the longest answer.',
-      from: 'Math.max(Buffer.byteLength(value), MAX_ANSWER_LENGTH)',
-      to: 'value.length'
+      from: 'isReservation ? MAX_ANSWER_LENGTH : 0',
+      to: '0'
+    },
+    {
+      rule: 'A call keeps that room when it renews its lease.',
+      from: 'value.startsWith(RUNNING_CALL_START)',
+      to: 'false'
     }
   ],
   'store/memory/index.js': [

@@ -2,14 +2,17 @@ import t from 'tap'
 import { judgeOutcome } from '../../../dist/plugin/outcomes/judge.js'
 
 const ANSWERED = {
+  kind: 'ordinary',
   status: 200,
+  firstStatus: 200,
   firstAnswerSucceeded: true,
   hasWorkBegun: true,
   isDoubtDeclared: false,
   hasTimedOut: false,
   mayServiceHaveActed: false
 }
-const DECLINED = { ...ANSWERED, status: 402, firstAnswerSucceeded: false }
+const DECLINED = { ...ANSWERED, status: 402, firstStatus: 402, firstAnswerSucceeded: false }
+const RECOVERABLE = { ...DECLINED, kind: 'recoverable' }
 
 const CASES = {
   'a handler that answers 200': { seen: ANSWERED, outcome: 'success' },
@@ -51,6 +54,21 @@ const CASES = {
   'a proxied success after a doubtful try': {
     seen: { ...ANSWERED, mayServiceHaveActed: true },
     outcome: 'success'
+  },
+  'a decline on a route that recovers': { seen: RECOVERABLE, outcome: 'failure' },
+  'a decline from a recovery': { seen: { ...DECLINED, kind: 'recovery' }, outcome: 'failure' },
+  'a 5xx on a route that recovers': { seen: { ...RECOVERABLE, status: 500 }, outcome: 'doubt' },
+  'a plain throw there that is answered with a 4xx': {
+    seen: { ...RECOVERABLE, firstStatus: 200 },
+    outcome: 'doubt'
+  },
+  'a 5xx there before the handler': {
+    seen: { ...RECOVERABLE, status: 503, hasWorkBegun: false },
+    outcome: 'failure'
+  },
+  'a hook that answers before a recovery': {
+    seen: { ...DECLINED, kind: 'recovery', hasWorkBegun: false },
+    outcome: 'doubt'
   }
 }
 

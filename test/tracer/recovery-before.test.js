@@ -1,0 +1,3 @@
+import { runTraced } from './traced.js'
+
+await runTraced('before', /^recovery\/(?:recover|woken)/)

@@ -15,7 +15,7 @@ import { snippet } from '../support/docs.js'
  * The README's server, beside its usual neighbours, and its page. `network` may stand in for any of
  * the page's requests.
  */
-async function checkout(t, network = (path, send) => send()) {
+async function checkout(t, network = (path, send) => send(), afterCharge = () => {}) {
   const fastify = bare(t)
   const [addresses, charges, saved] = [new Map(), [], new Map()]
   await fastify
@@ -35,9 +35,11 @@ async function checkout(t, network = (path, send) => send()) {
     secret: 'only for this test',
     saveCart: async () => ({}),
     saveAddress: async (flow, { street }) => addresses.set(flow, street) && {},
-    charge: async (flow, amount, key) => ({
-      number: charges.push({ amount, street: addresses.get(flow), key })
-    })
+    async charge(flow, amount, key) {
+      const isNew = charges.every(each => each.key !== key)
+      if (isNew) afterCharge(charges.push({ amount, street: addresses.get(flow), key }))
+      return { number: charges.length, ...(!isNew && { isRepeat: true }) }
+    }
   })
   const baseUrl = await listen(fastify)
   const renewToken = () => fastify.jwt.sign({ sub: 'ann' }, { expiresIn: '60s' })
@@ -68,7 +70,14 @@ t.test("the README's checkout charges once, though each first response is lost",
     return response
   })
   t.strictSame(await (await open()).json(), { number: 1 })
-  t.match(charges, { length: 1, 0: { amount: 450, street: 'Hauptplatz 1', key: /^\w{64}$/ } })
+  t.match(charges, { length: 1, 0: { amount: 450, street: 'Hauptplatz 1', key: /^att_/ } })
+})
+
+t.test("the README's checkout charges once, though its provider times out", async t => {
+  const { open } = await checkout(t, undefined, () => {
+    throw new Error('timed out')
+  })
+  t.strictSame(await (await open()).json(), { number: 1, isRepeat: true })
 })
 
 t.test("the README's checkout lets the shopper go Back, reload and click twice", async t => {

@@ -52,7 +52,7 @@ t.test('a payment of unknown outcome is found out with its key', async t => {
   await snippet(
     'docs/idempotency.md',
     'charge('
-  )({ fastify, ash, charge: (amount, key) => ({ charge: charged.push(key) }) })
+  )({ fastify, ash, charge: (amount, id) => ({ charge: charged.push(id) }) })
   const mishaps = []
   const send = (url, init) => fetch(url, init).then(url.endsWith('/pay') && mishaps.shift())
   const api = createClient({ baseUrl: await listen(fastify), fetch: send, retrySeconds: 0 })
@@ -70,7 +70,8 @@ t.test('a payment of unknown outcome is found out with its key', async t => {
     mishaps.push(mishap)
     const { askAgainWith } = await pay({ amount: 5 })
     const { response } = await pay({ amount: 5 }, askAgainWith)
-    t.strictSame(await response.json(), { charge: charged.indexOf(askAgainWith) + 1 })
+    const { attemptId } = await fastify.ash.findCall({ key: askAgainWith })
+    t.strictSame(await response.json(), { charge: charged.indexOf(attemptId) + 1 })
   }
   t.equal(charged.length, 3)
 })

@@ -73,9 +73,11 @@ export class CallHold {
    * That one would have waited for the lease to lapse, and have left a count of declines behind.
    */
   private async isLostByStore(): Promise<boolean> {
-    const { phase, attempt = 0, lease } = this.record
+    const { phase, attempt = 0, lease, until } = this.record
     if (phase !== undefined) return false
     const count = await this.slot.declines.read()
-    return count === undefined || (count <= attempt && Number(lease) > Date.now())
+    if (count === undefined) return true
+    const now = Date.now()
+    return count <= attempt && (Number(lease) > now || until <= now)
   }
 }

@@ -29,8 +29,8 @@ export async function overrule(
   const hasBeenFailed = holder === undefined || originOf(holder) !== originOf(own)
   if (hasBeenFailed && outcome === 'success') {
     log.error(
-      'A handler has succeeded after its lease had lapsed, and its call had been settled as ' +
-        'failed. The flow has not moved, and the key may run again: check for a second charge.'
+      'A handler has succeeded, but its call had been settled as failed, or lost by the store. ' +
+        'The key may run again, or may have: check for a second charge.'
     )
   } else {
     log.warn(

@@ -34,7 +34,8 @@ export class CallSlot {
     this.store = settings.store
     this.ttlMs = settings.idempotencyTtlSeconds * 1000
     this.mainKey = ANSWER_PREFIX + hash
-    this.declines = new DeclineCount(this.store, hash, this.ttlMs)
+    // A swap keeps an entry's expiry, and the count must outlast the calls that it numbers.
+    this.declines = new DeclineCount(this.store, hash, 2 * this.ttlMs)
   }
 
   /** The entry of the call that has the key, if one has. */

@@ -1,6 +1,6 @@
 // Fastify's close() waits for connections, but a handler whose client has gone has none. Its call
 // or step must still reach the store before the store's client is closed.
-import type { FastifyInstance } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { AshError } from '../../core/errors.js'
 import { addFirstCloseHook } from './internals/close-first.js'
 
@@ -11,7 +11,7 @@ export class InFlightCounter {
   /** Set once `close()` has stopped waiting. The store must be left alone from then on. */
   isClosed = false
   private readonly fastify: FastifyInstance
-  private count = 0
+  private readonly requests = new Set<FastifyRequest>()
   private closing: Promise<void> | undefined
   private onIdle: (() => void) | undefined
 
@@ -23,14 +23,14 @@ export class InFlightCounter {
   }
 
   /** Counts one more, until the function that it gives is called. */
-  enter(): () => void {
+  enter(request: FastifyRequest): () => void {
     if (this.isClosed) {
       throw new AshError('ASH_INTERNAL_ERROR', 'The server is closing; send the request again.')
     }
-    this.count++
+    this.requests.add(request)
     return () => {
-      this.count--
-      if (this.count === 0) this.onIdle?.()
+      this.requests.delete(request)
+      if (this.requests.size === 0) this.onIdle?.()
     }
   }
 
@@ -40,7 +40,7 @@ export class InFlightCounter {
   }
 
   private async waitUntilIdle(): Promise<void> {
-    if (this.count > 0) {
+    if (this.requests.size > 0) {
       await new Promise<void>(resolve => {
         const timer = setTimeout(resolve, CLOSE_LIMIT_SECONDS * 1000)
         this.onIdle = () => {
@@ -50,9 +50,14 @@ export class InFlightCounter {
       })
     }
     this.isClosed = true
-    if (this.count === 0) return
+    if (this.requests.size === 0) return
+
+    const calls = [...this.requests].map(({ ash }) => ({
+      attemptId: ash?.attemptId,
+      flowId: ash?.chain?.id
+    }))
     this.fastify.log.error(
-      { running: this.count },
+      { running: calls.length, calls },
       `fastify-ash: close() has waited ${CLOSE_LIMIT_SECONDS} seconds for calls and steps that ` +
         'are still running. Their keys and links may stay held; look up how they ended.'
     )

@@ -2,24 +2,19 @@
 //
 //   a first try:  claim the key, use the context up, claim the link, note that the handler may run
 //   a repeat:     find the key held, use the context up, then replay the call or take it over
-import type { FastifyReply } from 'fastify'
 import { alreadyUsed } from '../contexts/context.js'
 import { checkOrWaive } from '../errors/waive.js'
 import { checkLink, findLink, type OpenLink } from '../flows/links.js'
-import { keepPlace } from '../flows/step.js'
+import { writeAttemptId } from '../idempotency/attempt.js'
 import { IdempotentCall } from '../idempotency/call.js'
 import { finishSuccess } from '../idempotency/endings.js'
 import { CallHold } from '../idempotency/hold.js'
-import { ResponseRecorder, type HandlerInterceptor } from '../idempotency/interceptors.js'
 import type { CallRequest } from '../idempotency/key.js'
 import { retryOnceOrLog, warnIfLapsed } from '../idempotency/log.js'
-import { overrule } from '../idempotency/overruled.js'
-import type { CallRecord } from '../idempotency/record.js'
 import { answerRepeat, inProgress, keyReused } from '../idempotency/repeat.js'
 import { CallRun, NOT_LINKED } from '../idempotency/run.js'
 import type { CallEntry } from '../idempotency/slot.js'
-import { writeAttemptId } from '../idempotency/attempt.js'
-import { declareDoubt, type HandlerEnd, type Outcome } from '../outcomes/outcome.js'
+import { watchRun } from '../idempotency/watch-run.js'
 import { spendContext, type Claimed } from './claim.js'
 import type { Admission, RequestState } from './state.js'
 
@@ -83,7 +78,7 @@ async function beginFirstRun(
 
   const run = new CallRun(call, hold, attempt, services.inFlight)
   await run.begin({ flow, waived: waived && true })
-  return { ...watchRun(state, call, run, new ResponseRecorder(state.reply)), waived }
+  return { ...watchRun(call, run), waived }
 }
 
 async function claimRepeat(
@@ -112,44 +107,7 @@ async function claimRepeat(
   call.log.info('A call whose outcome is unknown is being recovered.')
   const inHandlersPlace =
     recover === true ? undefined : (): unknown => recover.call(request.server, request, reply)
-  const recorder = new ResponseRecorder(reply, inHandlersPlace)
-  return { ...watchRun(state, call, run, recorder), isRecovery: true }
-}
-
-/** Readies the recording of a run's end, and the correction of its answer if it is taken over. */
-function watchRun(
-  { reply, route }: RequestState,
-  call: IdempotentCall,
-  run: CallRun,
-  recorder: ResponseRecorder
-): Claimed {
-  const { record, attemptId } = run
-  let isFailureInDoubt = false
-  let makeStandIn: (() => HandlerInterceptor) | undefined
-
-  async function recordEnd(end: HandlerEnd): Promise<void> {
-    if (route.policy.chain !== undefined || record.waived) tellPlace(reply, record, end.outcome)
-    const result = await run.end(end, recorder.answerAt(end))
-    isFailureInDoubt = result === 'unconfirmed' && end.outcome === 'failure'
-    if (result === 'overruled') makeStandIn = await overrule(call, record, end)
-  }
-
-  function correctAnswer(): HandlerInterceptor | undefined {
-    if (isFailureInDoubt) declareDoubt(reply)
-    if (makeStandIn !== undefined) recorder.resetReply()
-    return makeStandIn?.()
-  }
-
-  const { flow } = record
-  const chain = flow ? { id: flow.id, step: flow.step, previous: flow.previous } : null
-  return { chain, attemptId, recordEnd, correctAnswer, interceptor: recorder }
-}
-
-/** These headers tell the client its place, whatever becomes of the status. */
-function tellPlace(reply: FastifyReply, record: CallRecord, outcome: Outcome): void {
-  if (outcome !== 'success' || record.flow === undefined) return keepPlace(reply)
-  reply.header('x-ash-step', record.flow.step)
-  if (record.origin !== undefined) reply.header('x-ash-link', record.link)
+  return { ...watchRun(call, run, inHandlersPlace), isRecovery: true }
 }
 
 /** A broken flow is the more useful refusal, so the link is checked before the key is blamed. */

@@ -5,20 +5,15 @@ import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { alreadyUsed, checkExpiry, notFound } from '../contexts/context.js'
 import { checkLink, type OpenLink } from '../flows/links.js'
 import { beginStep, type FlowStep } from '../flows/step.js'
-import type { HandlerInterceptor } from '../idempotency/interceptors.js'
-import type { RecordEnd } from '../outcomes/outcome.js'
+import type { WatchedRun } from '../idempotency/watch-run.js'
 import type { AshChain } from '../types.js'
-import type { Admission, HandlerWatch, RequestState } from './state.js'
+import type { Admission, RequestState } from './state.js'
 
-export interface Claimed {
+/** A request with no key has no interceptor, and a replay has no end to record. */
+export interface Claimed extends Partial<WatchedRun> {
   chain: AshChain | null
-  attemptId?: string
   /** Set if the handler is to resolve a call whose outcome is unknown. */
   isRecovery?: boolean
-  /** Settles the claims once the handler has ended. A replay has no claims, and so has none. */
-  recordEnd?: RecordEnd
-  interceptor?: HandlerInterceptor
-  correctAnswer?: HandlerWatch['correctAnswer']
   /** Set if the handler is to run in spite of this failed check. */
   waived?: AshError
 }

@@ -57,7 +57,7 @@ function commitWatched(
   const { admission } = from
   const { call } = caller
   interceptHandler(state.request)
-  const leave = state.services.inFlight.enter()
+  const leave = state.services.inFlight.enter(state.request)
   const claiming = attempt(
     () => (call ? claimWithKey(state, admission, call) : claimWithoutKey(state, admission)),
     error => {

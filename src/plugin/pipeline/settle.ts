@@ -1,5 +1,6 @@
 // The last step: act on the answer, in our onSend hook.
 import type { FastifyReply } from 'fastify'
+import { hasAnswered } from '../../guard/bypass.js'
 import { isPromise } from '../../lib/maybe-promise.js'
 import { exposeHeaders } from '../errors/advice.js'
 import { keepPlace } from '../flows/step.js'
@@ -33,7 +34,8 @@ export function settle(state: RequestState, payload: unknown, send: Send): void 
 }
 
 function release(state: RequestState, payload: unknown, send: Send): void {
-  const standIn = state.watch?.correctAnswer?.()
+  // A head that the handler has written itself cannot be taken back.
+  const standIn = hasAnswered(state.reply) ? undefined : state.watch?.correctAnswer?.()
   if (standIn === undefined) return send(null, payload)
 
   // The new answer passes all of the onSend hooks from the start, as any replay does.

@@ -14,6 +14,7 @@ import type { SentTarget } from '../contexts/target.js'
 import type { FoundLink } from '../flows/record.js'
 import type { HandlerInterceptor } from '../idempotency/interceptors.js'
 import type { KeyedRequest } from '../idempotency/key.js'
+import type { WatchedRun } from '../idempotency/watch-run.js'
 import type { ResponseObserver } from '../outcomes/response-observer.js'
 import type { AshHeaders } from '../proofs/headers.js'
 import type { ProtectedRoute } from '../routes/index.js'
@@ -72,8 +73,7 @@ export interface HandlerWatch {
   readonly observer: ResponseObserver | undefined
   /** Set for a call with a key. It records the handler's answer, or gives a kept one instead. */
   readonly interceptor: HandlerInterceptor | undefined
-  /** Is asked once the end is recorded. Gives what must answer in place of the handler's answer. */
-  readonly correctAnswer?: () => HandlerInterceptor | undefined
+  readonly correctAnswer?: WatchedRun['correctAnswer']
 }
 
 /** The context is used up, the key and the link are claimed, and the handler may run. */

@@ -86,15 +86,36 @@ t.test('a request with no key has none', async t => {
   t.notOk((await ask(app, undefined)).json().includes('attemptId'))
 })
 
-t.test('a call keeps its id when the count of declines expires before it', async t => {
+t.test(
+  'declines are counted past the life of the first, and a call outlasts the count',
+  async t => {
+    const tick = freezeClock(t)
+    const app = await counter(t, { idempotencyTtlSeconds: 100, config: { recover: true } })
+    await app.idOf(402)
+    tick(90)
+    await app.idOf(402)
+    tick(99)
+    const third = await app.idOf(500)
+    t.match(third, /\.2$/)
+    tick(20)
+    t.equal(await app.idOf(402), third)
+    t.match(await app.idOf(200), /\.3$/)
+  }
+)
+
+t.test('after a decline too, a handler that outlives its entry has its answer kept', async t => {
   const tick = freezeClock(t)
-  const app = await counter(t, { idempotencyTtlSeconds: 100, config: { recover: true } })
-  await app.idOf(402)
-  tick(90)
-  const second = await app.idOf(500)
-  tick(20)
-  t.equal(await app.idOf(402), second)
-  t.match(await app.idOf(200), /\.2$/)
+  const app = await till(t, {
+    idempotencyTtlSeconds: 60,
+    async pay(request, reply) {
+      if (app.charges.length === 1) return reply.code(402).send()
+      tick(61)
+      return 'paid'
+    }
+  })
+  await ask(app, 'k')
+  t.equal((await ask(app, 'k')).body, 'paid')
+  t.has(await ask(app, 'k'), { body: 'paid', headers: { 'idempotent-replayed': 'true' } })
 })
 
 t.test('a decline is counted though the count expires, or is raised, meanwhile', async t => {

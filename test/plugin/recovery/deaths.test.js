@@ -1,8 +1,8 @@
 // A process dies, or freezes, at each of a payment's store operations in turn.
 import t from 'tap'
-import { freezeClock, gate } from '../../support/app.js'
+import { freezeClock } from '../../support/app.js'
 import { ask, STORES } from '../idempotency/till.js'
-import { atTheTill, dieAt, fleet, LEASE, linkOf, Provider } from './shop.js'
+import { atTheTill, dieAt, fleet, freezeAt, LEASE, linkOf, Provider } from './shop.js'
 
 /** What has happened before the payment that is cut short. Each may upset the provider too. */
 const PASTS = {
@@ -100,18 +100,13 @@ for (const [storeName, makeStore, skip] of STORES) {
       t.test(`${name} freezes, and wakes once the shopper has paid`, async t => {
         for (let at = 2, hasFrozen = true; hasFrozen; at++) {
           const shopper = await begin(past)
-          const [frozen, woken] = [gate(), gate()]
-          let operations = 0
-          mortal.beforeOperation = () => ++operations >= at && (frozen.open() ?? woken)
-          const first = shopper.pay(mortal)
-          await Promise.race([frozen, first])
-          hasFrozen = operations >= at
+          const first = await freezeAt(mortal, at, shopper)
+          hasFrozen = first.hasFrozen
           tick(LEASE)
 
           const tries = []
           const paid = await payUp(shopper, survivor, tries)
-          woken.open()
-          tries.push(await first)
+          tries.push(await first.wake())
           const found = await audit(shop, shopper, survivor, paid, tries)
           t.strictSame(found, settled(shopper), `at operation ${at}`)
           if (tries.at(-1).statusCode === 200) t.equal(tries.at(-1).body, paid.body)
@@ -122,17 +117,12 @@ for (const [storeName, makeStore, skip] of STORES) {
     t.test('a try that freezes and wakes after a decline leaves the link open', async t => {
       for (let at = 2, hasFrozen = true; hasFrozen; at++) {
         const shopper = await begin(() => (shop.provider.declines = 2))
-        const [frozen, woken] = [gate(), gate()]
-        let operations = 0
-        mortal.beforeOperation = () => ++operations >= at && (frozen.open() ?? woken)
-        const first = shopper.pay(mortal)
-        await Promise.race([frozen, first])
-        hasFrozen = operations >= at
+        const first = await freezeAt(mortal, at, shopper)
+        hasFrozen = first.hasFrozen
         tick(LEASE)
 
         const second = await shopper.pay(survivor)
-        woken.open()
-        await first
+        await first.wake()
         shop.provider.declines = 0
         const other = await shopper.payOtherwise(survivor)
         t.strictSame(

@@ -225,11 +225,12 @@ t.test('after handlerTimeout', async t => {
 })
 
 t.test('a lease is renewed while close() waits, and no longer once it has given up', async t => {
-  const { tick, app, other } = await running(t)
+  const { tick, app, other, shopper, run } = await running(t)
   const closed = app.close()
   tick(1)
   await until(async () => (await stateOf(other)) === 'running')
   await closed
+  t.strictSame(linesAt(app, 50)[0].calls, [{ attemptId: run.attemptId, flowId: shopper.flowId }])
   await sleep(50)
   tick(1)
   await sleep(TWO_RENEWALS_MS)

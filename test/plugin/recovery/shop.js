@@ -111,6 +111,16 @@ export function dieAt(app, at) {
   return life
 }
 
+/** Starts a payment whose process freezes at its `at`th operation, unless it ends before that. */
+export async function freezeAt(app, at, shopper) {
+  const [frozen, woken] = [gate(), gate()]
+  let operations = 0
+  app.beforeOperation = () => ++operations >= at && (frozen.open() ?? woken)
+  const response = shopper.pay(app)
+  await Promise.race([frozen, response])
+  return { hasFrozen: operations >= at, wake: () => woken.open() ?? response }
+}
+
 export const linkOf = ({ proof }) => sha256(proof)
 export const linesAt = (app, level) => app.logs.filter(line => line.level === level)
 export const told = ({ statusCode, headers }) => ({

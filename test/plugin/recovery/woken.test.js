@@ -181,3 +181,13 @@ t.test('a stream that is not sent is closed', async t => {
   }
   t.strictSame(closed, ['node', 'web'])
 })
+
+t.test('a head that the handler has written itself stays, and changes nothing', async t => {
+  const { other, shopper, wake } = await frozen(t)
+  await shopper.pay(other)
+  const { response, writes } = await wake((request, reply) => {
+    reply.raw.writeHead(201)
+    return reply.send(Readable.from(['own']))
+  })
+  t.strictSame({ body: response.body, writes }, { body: 'own', writes: [] })
+})

@@ -1,0 +1,56 @@
+// Ties a run to its reply: what is stored at the handler's end, and what its client is told.
+import type { FastifyReply } from 'fastify'
+import { keepPlace } from '../flows/step.js'
+import { declareDoubt, type HandlerEnd, type Outcome, type RecordEnd } from '../outcomes/outcome.js'
+import type { AshChain } from '../types.js'
+import type { IdempotentCall } from './call.js'
+import { ResponseRecorder, type HandlerInterceptor } from './interceptors.js'
+import { overrule } from './overruled.js'
+import type { CallRecord } from './record.js'
+import type { CallRun } from './run.js'
+
+export interface WatchedRun {
+  chain: AshChain | null
+  attemptId: string
+  interceptor: HandlerInterceptor
+  recordEnd: RecordEnd
+  /** Is asked once the end is recorded. Gives what must answer in place of the handler's answer. */
+  correctAnswer: () => HandlerInterceptor | undefined
+}
+
+/** `recover` runs in the handler's place, if it is given. */
+export function watchRun(call: IdempotentCall, run: CallRun, recover?: () => unknown): WatchedRun {
+  const { reply } = call
+  const { record, attemptId } = run
+  const recorder = new ResponseRecorder(reply, recover)
+  let isFailureInDoubt = false
+  let makeStandIn: (() => HandlerInterceptor) | undefined
+
+  async function recordEnd(end: HandlerEnd): Promise<void> {
+    tellPlace(reply, record, end.outcome)
+    const result = await run.end(end, recorder.answerAt(end))
+    isFailureInDoubt = result === 'unconfirmed' && end.outcome === 'failure'
+    if (result === 'overruled') makeStandIn = await overrule(call, record, end)
+  }
+
+  function correctAnswer(): HandlerInterceptor | undefined {
+    if (isFailureInDoubt) declareDoubt(reply)
+    if (makeStandIn !== undefined) recorder.resetReply()
+    return makeStandIn?.()
+  }
+
+  const { flow } = record
+  const chain = flow ? { id: flow.id, step: flow.step, previous: flow.previous } : null
+  return { chain, attemptId, interceptor: recorder, recordEnd, correctAnswer }
+}
+
+/** These headers tell the client its place in a flow, whatever becomes of the status. */
+function tellPlace(reply: FastifyReply, record: CallRecord, outcome: Outcome): void {
+  const { flow, waived, origin, link } = record
+  if (flow !== undefined && outcome === 'success') {
+    reply.header('x-ash-step', flow.step)
+    if (origin !== undefined) reply.header('x-ash-link', link)
+  } else if (flow !== undefined || waived) {
+    keepPlace(reply)
+  }
+}

@@ -8,6 +8,11 @@ import { answerRepeat, answerWithRefusal, inProgress } from './repeat.js'
 
 const UNKNOWN = { 'x-ash-outcome': 'unknown' }
 
+/** Has the client repeat the call, and so learn how it has ended. */
+export function askAgain({ reply, slot }: IdempotentCall): HandlerInterceptor {
+  return answerWithRefusal(inProgress(reply), UNKNOWN, reply, slot.settings)
+}
+
 /** Gives what makes the answer in place of the run's own, or `undefined` if that one may go out. */
 export async function overrule(
   call: IdempotentCall,
@@ -15,16 +20,14 @@ export async function overrule(
   { outcome }: HandlerEnd
 ): Promise<(() => HandlerInterceptor) | undefined> {
   const { slot, reply, log } = call
-  const askAgain = (): HandlerInterceptor =>
-    answerWithRefusal(inProgress(reply), UNKNOWN, reply, slot.settings)
 
-  let holder: CallRecord | undefined
+  let found: CallRecord | undefined
   try {
-    holder = (await slot.find())?.record
+    found = (await slot.find())?.record
   } catch {
-    return askAgain
+    return () => askAgain(call)
   }
-  if (holder?.phase === 'failed') holder = undefined
+  const holder = found?.phase === 'failed' ? undefined : found
 
   const hasBeenFailed = holder === undefined || originOf(holder) !== originOf(own)
   if (hasBeenFailed && outcome === 'success') {
@@ -42,7 +45,7 @@ export async function overrule(
   if (holder !== undefined && call.repeats(holder)) {
     // A repeat stores a link that may be missing. This run must change nothing.
     const isReplayable = holder.state === 'done' && holder.linkUntil === undefined
-    return isReplayable ? answerRepeat.bind(undefined, holder, reply, slot.settings) : askAgain
+    return () => (isReplayable ? answerRepeat(holder, reply, slot.settings) : askAgain(call))
   }
   if (outcome !== 'success') return undefined
 

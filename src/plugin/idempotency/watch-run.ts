@@ -2,35 +2,42 @@
 import type { FastifyReply } from 'fastify'
 import { keepPlace } from '../flows/step.js'
 import { declareDoubt, type HandlerEnd, type Outcome, type RecordEnd } from '../outcomes/outcome.js'
-import type { AshChain } from '../types.js'
+import type { AshChain, AshRecover } from '../types.js'
 import type { IdempotentCall } from './call.js'
 import { ResponseRecorder, type HandlerInterceptor } from './interceptors.js'
-import { overrule } from './overruled.js'
+import { askAgain, overrule } from './overruled.js'
 import type { CallRecord } from './record.js'
 import type { CallRun } from './run.js'
 
 export interface WatchedRun {
   chain: AshChain | null
   attemptId: string
+  /** Whether the run is to resolve a call whose outcome is unknown. */
+  isRecovery: boolean
   interceptor: HandlerInterceptor
   recordEnd: RecordEnd
   /** Is asked once the end is recorded. Gives what must answer in place of the handler's answer. */
   correctAnswer: () => HandlerInterceptor | undefined
 }
 
-/** `recover` runs in the handler's place, if it is given. */
-export function watchRun(call: IdempotentCall, run: CallRun, recover?: () => unknown): WatchedRun {
+export function watchRun(call: IdempotentCall, run: CallRun, recover: AshRecover): WatchedRun {
   const { reply } = call
   const { record, attemptId } = run
-  const recorder = new ResponseRecorder(reply, recover)
+  const isRecovery = record.origin !== undefined
+  const recorder = new ResponseRecorder(reply, isRecovery ? bindRecover(recover, reply) : undefined)
   let isFailureInDoubt = false
   let makeStandIn: (() => HandlerInterceptor) | undefined
 
   async function recordEnd(end: HandlerEnd): Promise<void> {
     tellPlace(reply, record, end.outcome)
     const result = await run.end(end, recorder.answerAt(end))
-    isFailureInDoubt = result === 'unconfirmed' && end.outcome === 'failure'
     if (result === 'overruled') makeStandIn = await overrule(call, record, end)
+    if (result !== 'unconfirmed') return
+
+    isFailureInDoubt = end.outcome === 'failure'
+    // A recovery may have kept another answer, with another link. If none has, a repeat recovers.
+    const isRecoverable = recover !== false && record.waived === undefined
+    if (isRecoverable && end.outcome === 'success') makeStandIn = () => askAgain(call)
   }
 
   function correctAnswer(): HandlerInterceptor | undefined {
@@ -41,7 +48,13 @@ export function watchRun(call: IdempotentCall, run: CallRun, recover?: () => unk
 
   const { flow } = record
   const chain = flow ? { id: flow.id, step: flow.step, previous: flow.previous } : null
-  return { chain, attemptId, interceptor: recorder, recordEnd, correctAnswer }
+  return { chain, attemptId, isRecovery, interceptor: recorder, recordEnd, correctAnswer }
+}
+
+/** Gives what runs in the handler's place, if the route has a function for that. */
+function bindRecover(recover: AshRecover, reply: FastifyReply): (() => unknown) | undefined {
+  if (typeof recover !== 'function') return undefined
+  return () => recover.call(reply.server, reply.request, reply)
 }
 
 /** These headers tell the client its place in a flow, whatever becomes of the status. */

@@ -78,7 +78,7 @@ async function beginFirstRun(
 
   const run = new CallRun(call, hold, attempt, services.inFlight)
   await run.begin({ flow, waived: waived && true })
-  return { ...watchRun(call, run), waived }
+  return { ...watchRun(call, run, route.policy.recover), waived }
 }
 
 async function claimRepeat(
@@ -86,7 +86,7 @@ async function claimRepeat(
   call: IdempotentCall,
   holder: CallEntry
 ): Promise<Claimed> {
-  const { request, reply, route, services } = state
+  const { reply, route, services } = state
   const { record } = holder
   const attempt = await call.slot.attemptOf(record)
   call.bindLog(attempt, record)
@@ -105,9 +105,7 @@ async function claimRepeat(
   const run = new CallRun(call, hold, attempt, services.inFlight)
   await run.begin(record)
   call.log.info('A call whose outcome is unknown is being recovered.')
-  const inHandlersPlace =
-    recover === true ? undefined : (): unknown => recover.call(request.server, request, reply)
-  return { ...watchRun(call, run, inHandlersPlace), isRecovery: true }
+  return watchRun(call, run, recover)
 }
 
 /** A broken flow is the more useful refusal, so the link is checked before the key is blamed. */

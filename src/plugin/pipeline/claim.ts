@@ -12,8 +12,6 @@ import type { Admission, RequestState } from './state.js'
 /** A request with no key has no interceptor, and a replay has no end to record. */
 export interface Claimed extends Partial<WatchedRun> {
   chain: AshChain | null
-  /** Set if the handler is to resolve a call whose outcome is unknown. */
-  isRecovery?: boolean
   /** Set if the handler is to run in spite of this failed check. */
   waived?: AshError
 }

@@ -143,6 +143,20 @@ t.test(
   }
 )
 
+t.test('a success that the store misses by then is asked for again, if it can recover', async t => {
+  const CASES = [
+    { config: { recover: true }, expected: { status: 409, outcome: 'unknown' } },
+    { config: { recover: false }, expected: { status: 201, outcome: undefined } }
+  ]
+  for (const { config, expected } of CASES) {
+    await t.test(`recover: ${config.recover}`, async t => {
+      const { app, wake } = await frozen(t, { config })
+      app.beforeOperation = () => Promise.reject(new Error('down'))
+      t.strictSame(told((await wake()).response), expected)
+    })
+  }
+})
+
 t.test('the kept answer passes each onSend hook once, and earlier headers stay', async t => {
   const wrap = name => async (request, reply, payload) =>
     request.url === '/pay' ? `${name}(${payload})` : payload

@@ -1,6 +1,7 @@
 // What a scenario is made of. fast-check shrinks towards the first choice of each list, so that is
 // the plainest.
 import fc from 'fast-check'
+import { inTurn, nameIn, oneOf, plain } from './choices.js'
 import { FATES, SPOILING_FATES } from './network.js'
 import { ENFORCE } from './shop.js'
 import { ACTS } from './shopper.js'
@@ -8,16 +9,6 @@ import { SPOILS } from './spoil.js'
 import { STORE_FAULTS, STORES } from './store.js'
 
 export const SHOPPERS = ['ann', 'bob']
-
-const oneOf = (...choices) => fc.constantFrom(...choices)
-const nameIn = table => oneOf(...Object.keys(table))
-const plain = fields => fc.record(fields, { noNullPrototype: true })
-/** What befalls the next few requests or operations; `null` lets one pass. */
-const inTurn = (fault, maxLength, passes) =>
-  fc.array(
-    fc.oneof({ arbitrary: fc.constant(null), weight: passes }, { arbitrary: fault, weight: 2 }),
-    { maxLength, size: 'max' }
-  )
 
 // These straddle the limits: a timestamp's age, a context's life, the minute for which the store
 // knows it after that, and a link's life.

@@ -9,6 +9,14 @@ const { setImmediate: realImmediate, clearTimeout: realClear } = globalThis
 
 export const sleep = ms => new Promise(resolve => setTimeout(resolve, ms))
 
+const seeded = seed => () => (seed = (Math.imul(seed, 1_664_525) + 1_013_904_223) >>> 0) / 2 ** 32
+
+/**
+ * The simulation's own random numbers. The package draws from `Math.random` more often while its
+ * caches are cold, so with that a scenario would depend on those before it.
+ */
+export let random
+
 /**
  * Runs `work` with the clocks, the timers and `Math.random` replaced, until it has ended and
  * nothing is left to happen.
@@ -16,6 +24,8 @@ export const sleep = ms => new Promise(resolve => setTimeout(resolve, ms))
 export async function inSimulatedTime(seed, work) {
   const queue = []
   let now = START
+  let turnRandom = seeded(seed)
+  random = seeded(seed)
 
   function schedule(callback, ms, ...args) {
     const timer = {
@@ -31,9 +41,7 @@ export async function inSimulatedTime(seed, work) {
   const restore = [
     replace(Date, { now: () => now }),
     replace(performance, { now: () => now - START }),
-    replace(Math, {
-      random: () => (seed = (Math.imul(seed, 1_664_525) + 1_013_904_223) >>> 0) / 2 ** 32
-    }),
+    replace(Math, { random: () => turnRandom() }),
     replace(timers, { setImmediate: () => sleep(0) }),
     replace(globalThis, {
       setTimeout: schedule,
@@ -57,6 +65,7 @@ export async function inSimulatedTime(seed, work) {
         throw new Error('Something keeps setting timers, and never comes to rest.')
       const timer = queue.shift()
       now = timer.at
+      turnRandom = seeded(Math.imul(seed + fired, 0x9e3779b1))
       timer.fire()
     }
     if (!ended) throw new Error('A call waits for something that will never happen.')

@@ -1,6 +1,6 @@
 // The way between the clients and the two servers. It forges no answer of theirs, but does all else
 // that a proxy can.
-import { sleep } from './clock.js'
+import { random, sleep } from './clock.js'
 import { SPOILS } from './spoil.js'
 
 /**
@@ -72,8 +72,8 @@ export function openNetwork(servers, { respells }, record, nextFate) {
   }
 
   async function arrive(request, call, label) {
-    await sleep(1 + Math.random() * 4)
-    const response = await servers[Math.floor(Math.random() * servers.length)].inject(request)
+    await sleep(1 + random() * 4)
+    const response = await servers[Math.floor(random() * servers.length)].inject(request)
     const {
       'x-ash-error': error,
       'x-ash-report': report,

@@ -1,5 +1,7 @@
 // What something on the way can do to a request. Each gets the request, and the one that was sent
 // before it.
+import { random } from './clock.js'
+
 const DIGEST = 'ab'.repeat(32)
 
 const set = (request, changes) => ({
@@ -26,7 +28,7 @@ export const SPOILS = {
   'next timestamp': request => edit(request, 'x-ash-ts', seconds => String(Number(seconds) + 1)),
   'unknown context': request => set(request, { 'x-ash-context-id': `ash_${DIGEST.slice(32)}` }),
   'altered context': request =>
-    edit(request, 'x-ash-context-id', id => alter(id, Math.floor(Math.random() * id.length))),
+    edit(request, 'x-ash-context-id', id => alter(id, Math.floor(random() * id.length))),
   'earlier context': (request, earlier) =>
     set(request, { 'x-ash-context-id': earlier.headers['x-ash-context-id'] }),
   'altered proof': request => edit(request, 'x-ash-proof', proof => alter(proof, 0)),

@@ -1,5 +1,5 @@
 // The one store that both servers use, and the ways in which it fails.
-import { sleep } from './clock.js'
+import { random, sleep } from './clock.js'
 
 export const STORES = {
   memory: undefined,
@@ -44,7 +44,7 @@ export function openStore(kind, memory, record, nextFault) {
     const { fault, ms } = nextFault() ?? {}
     const label = `store ${name} ${key.slice(0, key.indexOf(':'))}`
     // The operations of concurrent requests overtake one another.
-    await sleep(Math.random() * 3)
+    await sleep(random() * 3)
     if (fault === undefined) return memory[name](key, ...args)
 
     record.upset(`${label} ${fault}`)

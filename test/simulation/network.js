@@ -58,7 +58,7 @@ function describe(asked) {
 
 /**
  * Returns a `fetch`. `nextFate(kind)` says what befalls the next request of the kind `'calls'` or
- * `'contexts'`.
+ * `'contexts'`. A server whose `inject` gives nothing has broken the connection.
  */
 export function openNetwork(servers, { respells }, record, nextFate) {
   let last
@@ -74,6 +74,7 @@ export function openNetwork(servers, { respells }, record, nextFate) {
   async function arrive(request, call, label) {
     await sleep(1 + random() * 4)
     const response = await servers[Math.floor(random() * servers.length)].inject(request)
+    if (response === undefined) return record.note(`${label} > the connection breaks`)
     const {
       'x-ash-error': error,
       'x-ash-report': report,

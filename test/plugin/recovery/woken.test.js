@@ -1,8 +1,9 @@
 // A first run that wakes after its call has been taken over.
 import { Readable } from 'node:stream'
 import t from 'tap'
+import { memoryStore } from 'fastify-ash'
 import { freezeClock, refused } from '../../support/app.js'
-import { STORES } from '../idempotency/till.js'
+import { ask, STORES } from '../idempotency/till.js'
 import { atTheTill, errorWith, fleet, LEASE, linesAt, linkOf, stall, told } from './shop.js'
 
 const declines = () => Promise.reject(errorWith({ statusCode: 402 }))
@@ -18,6 +19,7 @@ async function frozen(t, options) {
   const shop = fleet(t, options)
   const [app, other] = [await shop.open(), await shop.open()]
   const shopper = await atTheTill(app)
+  if (options?.config?.chain === false) shopper.pay = server => ask(server, 'k')
   const run = await stall(t, app, shopper)
   tick(LEASE)
 
@@ -125,6 +127,17 @@ t.test('it is not given the answer to another request with the same key', async 
   await other.ash.resolveCall(attemptId, { status: 402 })
   await shopper.pay(other, { body: { amount: 6 } })
   refused(t, (await wake()).response, 410)
+})
+
+t.test('one whose entry was lost does not overwrite a repeat that overtakes it', async t => {
+  const { shop, app, other, shopper, wake } = await frozen(t, { config: { chain: false } })
+  shop.store = memoryStore()
+  let kept
+  app.beforeOperation = async name => {
+    if (name === 'add') kept = await shopper.pay(other)
+  }
+  const { response, writes } = await wake()
+  t.strictSame({ body: response.body, writes }, { body: kept.body, writes: [] })
 })
 
 t.test('one that nobody has taken over ends as ever', async t => {

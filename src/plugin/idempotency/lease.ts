@@ -1,8 +1,8 @@
 // A running call renews its lease each time that a third of it has passed. A quick call has ended
 // by then, and so never writes for it.
 import type { FastifyBaseLogger } from 'fastify'
-import { logFault } from './log.js'
 import type { CallHold } from './hold.js'
+import { logFault } from './log.js'
 
 const RENEWALS_PER_LEASE = 3
 const MAX_TIMER_MS = 2 ** 31 - 1
@@ -14,13 +14,14 @@ export class LeaseKeeper {
   private readonly leaseMs: number
   private readonly server: { readonly isClosed: boolean }
   private timer: NodeJS.Timeout | undefined
-  private lastRenewalAt: number
+  /** The time from which the lease is left to lapse. */
+  private renewsUntil: number
 
   constructor(hold: CallHold, leaseMs: number, server: { readonly isClosed: boolean }) {
     this.hold = hold
     this.leaseMs = leaseMs
     this.server = server
-    this.lastRenewalAt = hold.record.until
+    this.renewsUntil = hold.record.until
   }
 
   /** The time until the next renewal. It is not above 0 if that is due. */
@@ -34,7 +35,7 @@ export class LeaseKeeper {
   }
 
   noteTimeout(): void {
-    this.lastRenewalAt = Date.now() + LEASES_AFTER_TIMEOUT * this.leaseMs
+    this.renewsUntil = Date.now() + LEASES_AFTER_TIMEOUT * this.leaseMs
   }
 
   stop(): void {
@@ -47,7 +48,7 @@ export class LeaseKeeper {
   }
 
   private async renew(log: FastifyBaseLogger): Promise<void> {
-    if (this.server.isClosed || Date.now() >= this.lastRenewalAt) return
+    if (this.server.isClosed || Date.now() >= this.renewsUntil) return
     // The next renewal does not wait for this one, which may hang.
     this.renewIn(this.leaseMs / RENEWALS_PER_LEASE, log)
     try {

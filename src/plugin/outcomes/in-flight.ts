@@ -1,17 +1,23 @@
 // Fastify's close() waits for connections, but a handler whose client has gone has none. Its call
 // or step must still reach the store before the store's client is closed.
-import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { FastifyInstance } from 'fastify'
 import { AshError } from '../../core/errors.js'
 import { addFirstCloseHook } from './internals/close-first.js'
 
 const CLOSE_LIMIT_SECONDS = 10
+
+/** What the log says of a run. The request is not held, since its handler may never end. */
+export interface RunNames {
+  attemptId?: string
+  flowId?: string
+}
 
 /** Counts the calls and steps that are between their commit and their last write to the store. */
 export class InFlightCounter {
   /** Set once `close()` has stopped waiting. The store must be left alone from then on. */
   isClosed = false
   private readonly fastify: FastifyInstance
-  private readonly requests = new Set<FastifyRequest>()
+  private readonly running = new Set<RunNames>()
   private closing: Promise<void> | undefined
   private onIdle: (() => void) | undefined
 
@@ -23,14 +29,14 @@ export class InFlightCounter {
   }
 
   /** Counts one more, until the function that it gives is called. */
-  enter(request: FastifyRequest): () => void {
+  enter(names: RunNames): () => void {
     if (this.isClosed) {
       throw new AshError('ASH_INTERNAL_ERROR', 'The server is closing; send the request again.')
     }
-    this.requests.add(request)
+    this.running.add(names)
     return () => {
-      this.requests.delete(request)
-      if (this.requests.size === 0) this.onIdle?.()
+      this.running.delete(names)
+      if (this.running.size === 0) this.onIdle?.()
     }
   }
 
@@ -40,7 +46,7 @@ export class InFlightCounter {
   }
 
   private async waitUntilIdle(): Promise<void> {
-    if (this.requests.size > 0) {
+    if (this.running.size > 0) {
       await new Promise<void>(resolve => {
         const timer = setTimeout(resolve, CLOSE_LIMIT_SECONDS * 1000)
         this.onIdle = () => {
@@ -50,14 +56,9 @@ export class InFlightCounter {
       })
     }
     this.isClosed = true
-    if (this.requests.size === 0) return
-
-    const calls = [...this.requests].map(({ ash }) => ({
-      attemptId: ash?.attemptId,
-      flowId: ash?.chain?.id
-    }))
+    if (this.running.size === 0) return
     this.fastify.log.error(
-      { running: calls.length, calls },
+      { running: this.running.size, calls: [...this.running] },
       `fastify-ash: close() has waited ${CLOSE_LIMIT_SECONDS} seconds for calls and steps that ` +
         'are still running. Their keys and links may stay held; look up how they ended.'
     )

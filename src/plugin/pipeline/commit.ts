@@ -4,6 +4,7 @@ import { publishAccepted } from '../../guard/events.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import { advise, setHeader } from '../errors/advice.js'
 import { readCallRequest, type CallRequest } from '../idempotency/key.js'
+import type { RunNames } from '../outcomes/in-flight.js'
 import { ResponseObserver } from '../outcomes/response-observer.js'
 import { checkStillAbsent } from '../proofs/scope.js'
 import { checkSubject, noSubjectYet, subjectOf } from '../subjects/subject.js'
@@ -57,7 +58,8 @@ function commitWatched(
   const { admission } = from
   const { call } = caller
   interceptHandler(state.request)
-  const leave = state.services.inFlight.enter(state.request)
+  const names: RunNames = {}
+  const leave = state.services.inFlight.enter(names)
   const claiming = attempt(
     () => (call ? claimWithKey(state, admission, call) : claimWithoutKey(state, admission)),
     error => {
@@ -67,6 +69,8 @@ function commitWatched(
   )
 
   return andThen(claiming, claimed => {
+    names.attemptId = claimed.attemptId
+    names.flowId = claimed.chain?.id
     const observer = observeHandler(state, claimed, leave)
     const { interceptor, correctAnswer } = claimed
     const watch = { observer, interceptor, correctAnswer }

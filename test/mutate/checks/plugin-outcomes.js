@@ -61,7 +61,7 @@ export default {
     }
   ],
   'plugin/outcomes/in-flight.js': [
-    { rule: 'close() waits for calls and steps.', from: 'this.requests.size > 0', to: 'false' }
+    { rule: 'close() waits for calls and steps.', from: 'this.running.size > 0', to: 'false' }
   ],
   'plugin/flows/links.js': [
     {

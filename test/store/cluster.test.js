@@ -65,7 +65,8 @@ t.test('a Cluster that changes under each client', { skip }, async t => {
       'app:',
       io('ioredis 5', { redisOptions: { keyPrefix: 'app:' } })
     ],
-    ['ioredis 5 with a natMap', '', io('ioredis 5', { natMap })],
+    // After a MOVED, version 5 forgets its natMap and asks random nodes until its map is renewed.
+    ['ioredis 5 with a natMap', '', io('ioredis 5', { natMap, maxRedirections: 200 })],
     ['iovalkey with a prefix', 'app:', io('iovalkey', { keyPrefix: 'app:' })],
     ['node-redis 6 with a prefix', 'app:', await node('node-redis 6', { keyPrefix: 'app:' })],
     ['node-redis 5', '', await node('node-redis 5', { minimizeConnections: true })],
@@ -129,9 +130,11 @@ t.test('a Cluster that changes under each client', { skip }, async t => {
       await migrate(slot, target)
       for (const { admin } of [target, source])
         await admin.cluster('SETSLOT', slot, 'NODE', target.id)
-      await client.get(`own:v1:${key}`)
-      await until(() => !client.isRefreshing)
-      await client.get(`own:v1:${key}`)
+      // The client may renew its map from a node that has not heard the news yet.
+      await until(async () => {
+        await client.get(`own:v1:${key}`)
+        return !client.isRefreshing && client.slots[slot][0] === `${HOST}:${target.port}`
+      })
       const before = await calls(source, 'wait')
       await redisStore(client, { ...PATIENT, prefix: 'own' }).add(key, 'v', LONG)
       t.equal(await calls(source, 'wait'), before, key)

@@ -157,6 +157,7 @@ t.test('a corrupt count gives 500, and the handler does not run', async t => {
   const store = plainStore((run, operation, key) => (key.startsWith('attempt:') ? '2|x' : run()))
   const app = await till(t, { store })
   refused(t, await ask(app, 'k'), 500)
+  t.match(app.logs.find(line => line.level === 50).cause, /corrupt/)
   t.strictSame(app.charges, [])
 })
 

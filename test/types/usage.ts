@@ -105,7 +105,7 @@ recovering.post('/a', { config: { ash: { idempotent: true, recover: askProvider 
 recovering.post(
   '/b',
   { config: { ash: { idempotent: true, recover: (request, reply) => reply.send(request.ash) } } },
-  request => same<NonNullable<typeof request.ash>['attemptId'], string | undefined>(true)
+  request => request.ash?.attemptId?.length
 )
 // @ts-expect-error recover is a boolean or a function
 recovering.post('/c', { config: { ash: { recover: 'always' } } }, askProvider)

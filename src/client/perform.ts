@@ -1,4 +1,5 @@
 // One call: it is signed if a context can be had, and otherwise ends as `withoutContext` says.
+import { isClientError } from '../lib/status.js'
 import type { CallState } from './call-state.js'
 import type { SigningContext } from './contexts/signing-context.js'
 import { AshContextError } from './errors.js'
@@ -72,7 +73,6 @@ async function endWithoutContext(
 
   // The app's HTTP library may need to see a 4xx, such as 401, even for a call that may be a
   // repeat. Such a call rejects on any other status, which says nothing of the earlier call.
-  const isClientError = error.status >= 400 && error.status < 500
-  if (retry.mayBeRepeat && !isClientError) throw error
+  if (retry.mayBeRepeat && !isClientError(error.status)) throw error
   return retry.finishWithContextRefusal(error.response)
 }

@@ -3,7 +3,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { hashProof } from '../../core/proof/digest.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
-import { toStoreError } from '../../store/errors.js'
+import { logStoreFault } from '../errors/store-fault.js'
 import type { RecordEnd } from '../outcomes/outcome.js'
 import type { Settings } from '../settings.js'
 import type { AshChain } from '../types.js'
@@ -110,8 +110,9 @@ function giveBack(
 }
 
 function logFault(request: FastifyRequest, action: string, error: unknown): false {
-  request.log.error(
-    { code: 'ASH_INTERNAL_ERROR', cause: toStoreError(error).message },
+  logStoreFault(
+    request.log,
+    error,
     `A chain link could not be ${action}; its flow may have to start again.`
   )
   return false

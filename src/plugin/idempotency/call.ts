@@ -2,7 +2,6 @@
 // A call succeeds once at most, and its repeats get the answer of that success.
 import type { FastifyBaseLogger, FastifyReply } from 'fastify'
 import { hashProof } from '../../core/proof/digest.js'
-import { randomHex } from '../../core/random.js'
 import { claimForCall } from '../flows/call-links.js'
 import { placeAfter, type OpenLink } from '../flows/links.js'
 import type { Policy } from '../routes/policy.js'
@@ -15,7 +14,7 @@ import { takeKey } from './lookup.js'
 import {
   hashCall,
   isFromReleasedServer,
-  originOf,
+  newMark,
   stateOf,
   type CallRecord,
   type CallStep
@@ -59,10 +58,10 @@ export class IdempotentCall {
       request: asked.fingerprint,
       after: facts.chainHash,
       link: hashProof(facts.proof),
-      mark: randomHex(8),
+      mark: newMark(),
       startedAt: now,
       route: facts.route,
-      lease: now + settings.leaseSeconds * 1000
+      lease: now + this.slot.leaseMs
     }
     if (isWaived) this.own.waived = true
     else if (chain === 'start') this.own.flow = { ...placeAfter(undefined), subject }
@@ -92,15 +91,15 @@ export class IdempotentCall {
   async abandon(): Promise<void> {
     const { slot, linkHold } = this
     await retryOnceOrLog(
-      this.isLogBound ? this.log : loggerOf(this.log, slot, 0, this.own),
+      this.isLogBound ? this.log : loggerOf(this.log, slot.attemptIdOf(0), this.own),
       'An idempotency key could not be freed; its repeats get 409 until its lease has lapsed.',
       () => (linkHold ? this.freeKeyAndLink(linkHold) : slot.dropOwn(this.own))
     )
   }
 
   /** From here on, each line that the request logs names the call, the handler's own too. */
-  bindLog(attempt: number, record: Pick<CallRecord, 'flow'>): void {
-    const log = loggerOf(this.log, this.slot, attempt, record)
+  bindLog(attemptId: string, record: Pick<CallRecord, 'flow'>): void {
+    const log = loggerOf(this.log, attemptId, record)
     this.reply.request.log = log
     this.reply.log = log
     this.isLogBound = true
@@ -128,18 +127,14 @@ export class IdempotentCall {
   /** Makes a call whose outcome is unknown this try's. Of many tries, one gets the hold. */
   async takeOver(holder: CallEntry, attempt: number): Promise<CallHold | undefined> {
     const { slot, own } = this
-    const changed = await slot.change(holder, {
+    const entry = await slot.takeOver(holder, own.mark, {
       state: 'running',
-      mark: own.mark,
-      origin: originOf(holder.record),
       // A client that has had a success, which the store missed, stays on the link that it has.
       link: own.after === holder.record.link ? own.after : own.link,
       attempt: attempt || undefined,
-      lease: Date.now() + slot.settings.leaseSeconds * 1000
+      lease: Date.now() + slot.leaseMs
     })
-    // A write that the store's client has resent finds its own mark.
-    const entry = changed ?? (await slot.read(holder.key))
-    return entry?.record.mark === own.mark ? new CallHold(slot, entry) : undefined
+    return entry && new CallHold(slot, entry)
   }
 
   /** If this try has been taken for dead, whoever did that has seen to the link. */

@@ -4,11 +4,10 @@
 //
 //   success:  mark the record done, store the step's link, note in the record that it is stored
 //   failure:  mark the record failed, count the decline and give the link back, drop the record
-import { randomHex } from '../../core/random.js'
 import { giveBackForCall, revokeClaim } from '../flows/call-links.js'
 import { addLink } from '../flows/links.js'
 import type { Settings } from '../settings.js'
-import { hasLapsed, originOf, type CallRecord, type KeptAnswer } from './record.js'
+import { hasLapsed, newMark, originOf, type CallRecord, type KeptAnswer } from './record.js'
 import type { CallEntry, CallSlot } from './slot.js'
 
 /**
@@ -31,11 +30,6 @@ export function asSucceeded(
 
 export function asFailed(nextAttempt: number | undefined): Partial<CallRecord> {
   return { ...IN_DOUBT, phase: 'failed', nextAttempt }
-}
-
-/** With a new mark, the call is no longer that of the try that held it. */
-export function asTakenOver(record: CallRecord): Pick<CallRecord, 'mark' | 'origin'> {
-  return { mark: randomHex(8), origin: originOf(record) }
 }
 
 /** Stores the link of a done step, unless that is known to have been done. */
@@ -84,6 +78,6 @@ export async function clearLeftOver(slot: CallSlot, entry: CallEntry): Promise<v
   if (record.phase === 'inherited') return slot.drop(entry)
   if (record.phase === 'failed') return finishFailure(slot, entry)
 
-  const failed = await slot.change(entry, { ...asTakenOver(record), ...asFailed(undefined) })
+  const failed = await slot.takeOver(entry, newMark(), asFailed(undefined))
   if (failed !== undefined) await finishFailure(slot, failed)
 }

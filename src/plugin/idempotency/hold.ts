@@ -24,9 +24,8 @@ export class CallHold {
 
   /** Starts the lease anew, with any changes, and says whether the call is still this holder's. */
   async renew(changes?: Partial<CallRecord>): Promise<boolean> {
-    const leaseMs = this.slot.settings.leaseSeconds * 1000
     const next = (): Partial<CallRecord> | undefined =>
-      this.isEnding ? undefined : { ...changes, lease: Date.now() + leaseMs }
+      this.isEnding ? undefined : { ...changes, lease: Date.now() + this.slot.leaseMs }
     return (await this.write(next)) !== undefined
   }
 

@@ -2,7 +2,7 @@
 import type { FastifyReply } from 'fastify'
 import { MAX_KEPT_BYTES } from '../../core/wire.js'
 import { decompress } from '../decompress.js'
-import type { HandlerEnd } from '../outcomes/outcome.js'
+import { removeHeader, type HandlerEnd } from '../outcomes/outcome.js'
 import type { KeptAnswer } from './record.js'
 
 // A cookie is for one response alone, and the other headers here are set anew for each response.
@@ -53,11 +53,7 @@ export class ResponseRecorder implements HandlerInterceptor {
   /** Takes all that the handler has set off the reply, so that another answer can be given. */
   resetReply(): void {
     const { reply } = this
-    for (const name of Object.keys(reply.getHeaders())) {
-      reply.removeHeader(name)
-      // Early releases of Fastify 5 leave the raw response's header in place.
-      reply.raw.removeHeader(name)
-    }
+    for (const name of Object.keys(reply.getHeaders())) removeHeader(reply, name)
     reply.headers(this.before).serializer(String)
   }
 

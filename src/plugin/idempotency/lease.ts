@@ -1,8 +1,8 @@
 // A running call renews its lease each time that a third of it has passed. A quick call has ended
 // by then, and so never writes for it.
 import type { FastifyBaseLogger } from 'fastify'
+import { logStoreFault } from '../errors/store-fault.js'
 import type { CallHold } from './hold.js'
-import { logFault } from './log.js'
 
 const RENEWALS_PER_LEASE = 3
 const MAX_TIMER_MS = 2 ** 31 - 1
@@ -54,7 +54,11 @@ export class LeaseKeeper {
     try {
       if (!(await this.hold.renew())) this.stop()
     } catch (error) {
-      logFault(log, error, "A call's lease could not be renewed; the call may be taken for dead.")
+      logStoreFault(
+        log,
+        error,
+        "A call's lease could not be renewed; the call may be taken for dead."
+      )
     }
   }
 }

@@ -1,18 +1,15 @@
 // What the log is told of idempotent calls.
 import type { FastifyBaseLogger } from 'fastify'
-import { toStoreError } from '../../store/errors.js'
-import { writeAttemptId } from './attempt.js'
+import { logStoreFault } from '../errors/store-fault.js'
 import { hasLapsed, type CallRecord } from './record.js'
-import type { CallSlot } from './slot.js'
 
 /** A logger whose lines name a call's attempt and its flow. */
 export function loggerOf(
   log: FastifyBaseLogger,
-  { hash }: CallSlot,
-  attempt: number,
+  attemptId: string,
   { flow }: Pick<CallRecord, 'flow'>
 ): FastifyBaseLogger {
-  return log.child({ attemptId: writeAttemptId(hash, attempt), flowId: flow?.id })
+  return log.child({ attemptId, flowId: flow?.id })
 }
 
 export function warnIfLapsed(log: FastifyBaseLogger, record: CallRecord): void {
@@ -25,10 +22,6 @@ export function warnIfLapsed(log: FastifyBaseLogger, record: CallRecord): void {
     { route: record.route },
     `The lease of a call has lapsed, as when its process has died. ${consequence}`
   )
-}
-
-export function logFault(log: FastifyBaseLogger, error: unknown, message: string): void {
-  log.error({ code: 'ASH_INTERNAL_ERROR', cause: toStoreError(error).message }, message)
 }
 
 /**
@@ -44,7 +37,7 @@ export async function retryOnceOrLog(
     await write().catch(write)
     return true
   } catch (error) {
-    logFault(log, error, complaint)
+    logStoreFault(log, error, complaint)
     return false
   }
 }

@@ -43,7 +43,8 @@ export async function findHolder(
 async function clear(slot: CallSlot, entry: CallEntry, log: FastifyBaseLogger): Promise<void> {
   const { record } = entry
   if (hasLapsed(record)) {
-    warnIfLapsed(loggerOf(log, slot, await slot.attemptOf(record), record), record)
+    const attemptId = slot.attemptIdOf(await slot.attemptOf(record))
+    warnIfLapsed(loggerOf(log, attemptId, record), record)
   }
   await clearLeftOver(slot, entry)
 }

@@ -6,11 +6,11 @@ import { sealLink } from '../flows/call-links.js'
 import type { Settings } from '../settings.js'
 import { subjectFingerprint } from '../subjects/subject.js'
 import type { AshCall, AshCallKey, AshResolution } from '../types.js'
-import { readAttemptId, writeAttemptId } from './attempt.js'
-import { asFailed, asSucceeded, asTakenOver, finishFailure, finishSuccess } from './endings.js'
+import { readAttemptId } from './attempt.js'
+import { asFailed, asSucceeded, finishFailure, finishSuccess } from './endings.js'
 import { loggerOf, warnIfLapsed } from './log.js'
 import { findHolder } from './lookup.js'
-import { hashCall, isFromReleasedServer, stateOf, type KeptAnswer } from './record.js'
+import { hashCall, isFromReleasedServer, newMark, stateOf, type KeptAnswer } from './record.js'
 import { readResolution } from './resolution.js'
 import { CallSlot, type CallEntry } from './slot.js'
 
@@ -39,6 +39,7 @@ interface WantedCall {
 interface FoundCall {
   entry: CallEntry
   attempt: number
+  attemptId: string
   log: FastifyBaseLogger
 }
 
@@ -53,7 +54,7 @@ export async function findCall(
 
   const { record } = found.entry
   return {
-    attemptId: writeAttemptId(wanted.slot.hash, found.attempt),
+    attemptId: found.attemptId,
     state: stateOf(record),
     route: record.route,
     startedAt: record.startedAt ?? record.until - wanted.slot.ttlMs,
@@ -98,9 +99,10 @@ async function lookUp(wanted: WantedCall, log: FastifyBaseLogger): Promise<Found
   if (wantedAttempt < attempt) return 'ASH_CALL_SUPERSEDED'
   if (entry === undefined || wantedAttempt > attempt) return 'ASH_CALL_NOT_FOUND'
 
-  const callLog = loggerOf(log, slot, attempt, entry.record)
+  const attemptId = slot.attemptIdOf(attempt)
+  const callLog = loggerOf(log, attemptId, entry.record)
   warnIfLapsed(callLog, entry.record)
-  return { entry, attempt, log: callLog }
+  return { entry, attempt, attemptId, log: callLog }
 }
 
 /** Ends the call, or gives the reason why it must not be ended. */
@@ -128,10 +130,9 @@ async function settle(
     const ending = answer
       ? asSucceeded(record, status, answer, slot.settings)
       : asFailed(status < 500 ? attempt + 1 : attempt)
-    const changes = { ...asTakenOver(record), ...ending, attempt: attempt || undefined }
-    // A write that the store's client has resent finds its own mark.
-    const ended = (await slot.change(entry, changes)) ?? (await slot.read(entry.key))
-    if (ended?.record.mark !== changes.mark) continue
+    const changes = { ...ending, attempt: attempt || undefined }
+    const ended = await slot.takeOver(entry, newMark(), changes)
+    if (ended === undefined) continue
 
     found.log.info({ status }, 'A call whose outcome was unknown has been resolved.')
     // A released server may yet wake and fail, and would give its link back without asking.

@@ -1,5 +1,6 @@
 // An idempotent call as it is stored. docs/deployment.md describes it.
 import { sha256 } from '#hash'
+import { randomHex } from '../../core/random.js'
 import { asciiJson } from '../../lib/text.js'
 import { MAX_ANSWER_LENGTH } from '../../store/contract.js'
 import { corruptEntry } from '../../store/errors.js'
@@ -68,6 +69,8 @@ export interface CallRecord {
 
 /** Names a call's entries. A subject's fingerprint has no "|", so no two subjects share a hash. */
 export const hashCall = (subject: string, key: string): string => sha256(`${subject}|${key}`)
+
+export const newMark = (): string => randomHex(8)
 
 /** Names one taking of a key, whoever holds the call now. */
 export const originOf = ({ origin, mark }: CallRecord): string => origin ?? mark

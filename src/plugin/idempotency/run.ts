@@ -1,7 +1,6 @@
 // A run is one try's turn with the handler, or with the route's `recover` function.
 import type { FastifyBaseLogger } from 'fastify'
 import type { HandlerEnd } from '../outcomes/outcome.js'
-import { writeAttemptId } from './attempt.js'
 import type { IdempotentCall } from './call.js'
 import {
   asFailed,
@@ -34,7 +33,6 @@ export const NOT_LINKED =
 export type RunResult = 'stands' | 'unconfirmed' | 'overruled'
 
 export class CallRun {
-  readonly attemptId: string
   private readonly call: IdempotentCall
   private readonly hold: CallHold
   private readonly attempt: number
@@ -46,11 +44,10 @@ export class CallRun {
     attempt: number,
     server: { readonly isClosed: boolean }
   ) {
-    this.attemptId = writeAttemptId(call.slot.hash, attempt)
     this.call = call
     this.hold = hold
     this.attempt = attempt
-    this.lease = new LeaseKeeper(hold, call.slot.settings.leaseSeconds * 1000, server)
+    this.lease = new LeaseKeeper(hold, call.slot.leaseMs, server)
   }
 
   get record(): CallRecord {

@@ -6,7 +6,7 @@
 // two. The main entry then only locks the key, and gets a copy of a success for released servers.
 import { ANSWER_PREFIX, dropOrSpend, SPENT, type Store } from '../../store/contract.js'
 import type { Settings } from '../settings.js'
-import { DeclineCount } from './attempt.js'
+import { DeclineCount, writeAttemptId } from './attempt.js'
 import { isFromReleasedServer, originOf, readCall, writeCall, type CallRecord } from './record.js'
 
 /** A record, with the key that it is under and the text that an atomic swap must find there. */
@@ -21,10 +21,11 @@ export function entryOf(key: string, record: CallRecord): CallEntry {
 }
 
 export class CallSlot {
-  readonly hash: string
   readonly settings: Settings
   readonly declines: DeclineCount
   readonly ttlMs: number
+  readonly leaseMs: number
+  private readonly hash: string
   private readonly store: Store
   private readonly mainKey: string
 
@@ -33,6 +34,7 @@ export class CallSlot {
     this.settings = settings
     this.store = settings.store
     this.ttlMs = settings.idempotencyTtlSeconds * 1000
+    this.leaseMs = settings.leaseSeconds * 1000
     this.mainKey = ANSWER_PREFIX + hash
     // A swap keeps an entry's expiry, and the count must outlast the calls that it numbers.
     this.declines = new DeclineCount(this.store, hash, 2 * this.ttlMs)
@@ -53,6 +55,10 @@ export class CallSlot {
     const stored = record.attempt ?? 0
     if (record.state === 'done' && !isFromReleasedServer(record)) return stored
     return Math.max(stored, (await this.declines.read()) ?? 0)
+  }
+
+  attemptIdOf(attempt: number): string {
+    return writeAttemptId(this.hash, attempt)
   }
 
   /**
@@ -82,6 +88,18 @@ export class CallSlot {
   async change(entry: CallEntry, changes: Partial<CallRecord>): Promise<CallEntry | undefined> {
     const next = entryOf(entry.key, { ...entry.record, ...changes })
     return (await this.store.swap(entry.key, entry.value, next.value)) === true ? next : undefined
+  }
+
+  /** As `change`, and with the new `mark` the call is no longer that of the try that held it. */
+  async takeOver(
+    entry: CallEntry,
+    mark: string,
+    changes: Partial<CallRecord>
+  ): Promise<CallEntry | undefined> {
+    const changed = await this.change(entry, { ...changes, mark, origin: originOf(entry.record) })
+    // A write that the store's client has resent finds its own mark.
+    const found = changed ?? (await this.read(entry.key))
+    return found?.record.mark === mark ? found : undefined
   }
 
   /** Copies the entry of a done call from its renewal to the main entry. */

@@ -11,7 +11,6 @@ import type { CallRun } from './run.js'
 
 export interface WatchedRun {
   chain: AshChain | null
-  attemptId: string
   /** Whether the run is to resolve a call whose outcome is unknown. */
   isRecovery: boolean
   interceptor: HandlerInterceptor
@@ -22,7 +21,7 @@ export interface WatchedRun {
 
 export function watchRun(call: IdempotentCall, run: CallRun, recover: AshRecover): WatchedRun {
   const { reply } = call
-  const { record, attemptId } = run
+  const { record } = run
   const isRecovery = record.origin !== undefined
   const recorder = new ResponseRecorder(reply, isRecovery ? bindRecover(recover, reply) : undefined)
   let isFailureInDoubt = false
@@ -48,7 +47,7 @@ export function watchRun(call: IdempotentCall, run: CallRun, recover: AshRecover
 
   const { flow } = record
   const chain = flow ? { id: flow.id, step: flow.step, previous: flow.previous } : null
-  return { chain, attemptId, isRecovery, interceptor: recorder, recordEnd, correctAnswer }
+  return { chain, isRecovery, interceptor: recorder, recordEnd, correctAnswer }
 }
 
 /** Gives what runs in the handler's place, if the route has a function for that. */

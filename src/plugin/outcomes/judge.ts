@@ -1,5 +1,6 @@
 // Decides how a call or a step has ended, from what was seen of its handler and its answer.
-import { isClientError, type Outcome } from './outcome.js'
+import { isClientError } from '../../lib/status.js'
+import type { Outcome } from './outcome.js'
 
 /**
  * - `ordinary`: a run on a route that does not recover.

@@ -2,12 +2,12 @@
 // This follows the handler to its end, so that the call does not stay in doubt.
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { FastifyReply } from 'fastify'
+import { isClientError } from '../../lib/status.js'
 import { watchReplyMethod, type ReplyMethod } from './internals/reply-methods.js'
 import { makeSpareReply } from './internals/spare-reply.js'
 import {
   answerDeclaresDoubt,
   errorDeclaresDoubt,
-  isClientError,
   statusOf,
   statusOfError,
   type HandlerEnd

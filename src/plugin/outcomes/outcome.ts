@@ -26,10 +26,6 @@ export type OutcomeLabel = 'failed' | 'unknown' | undefined
 
 const OUTCOME_HEADER = 'x-ash-outcome'
 
-export function isClientError(status: number): boolean {
-  return status >= 400 && status < 500
-}
-
 /** The status that a thrown value asks for, or else the one that its reply had by then. */
 export function statusOfError(error: unknown, replyStatus: number): number {
   const { statusCode, status } = Object(error) as { statusCode?: number; status?: number }
@@ -78,9 +74,7 @@ export function labelAnswer(reply: FastifyReply, payload: unknown, label: Outcom
   if (label !== undefined) {
     reply.header(OUTCOME_HEADER, label)
   } else if (reply.hasHeader(OUTCOME_HEADER)) {
-    reply.removeHeader(OUTCOME_HEADER)
-    // Early releases of Fastify 5 leave the raw response's header in place.
-    reply.raw.removeHeader(OUTCOME_HEADER)
+    removeHeader(reply, OUTCOME_HEADER)
   }
   if (!isWebResponse(payload) || !payload.headers.has(OUTCOME_HEADER)) return payload
 
@@ -88,6 +82,12 @@ export function labelAnswer(reply: FastifyReply, payload: unknown, label: Outcom
   const headers = new Headers(payload.headers)
   headers.delete(OUTCOME_HEADER)
   return new Response(payload.body, { status: payload.status, headers })
+}
+
+export function removeHeader(reply: FastifyReply, name: string): void {
+  reply.removeHeader(name)
+  // Early releases of Fastify 5 leave the raw response's header in place.
+  reply.raw.removeHeader(name)
 }
 
 function saysUnknown(value: unknown): boolean {

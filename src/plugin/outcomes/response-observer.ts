@@ -1,6 +1,7 @@
 import type { FastifyReply } from 'fastify'
 import { wrapSend } from '../../guard/internals/watch-send.js'
 import { andThen, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
+import { isClientError } from '../../lib/status.js'
 import { afterRelease } from './internals/hold-answer.js'
 import { ProxyWatch } from './internals/proxy-watch.js'
 import { wrapThen } from './internals/reply-then.js'
@@ -10,7 +11,6 @@ import {
   answerDeclaresDoubt,
   errorDeclaresDoubt,
   headersDeclareDoubt,
-  isClientError,
   statusOf,
   statusOfError,
   type HandlerEnd,

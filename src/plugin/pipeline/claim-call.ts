@@ -5,7 +5,6 @@
 import { alreadyUsed } from '../contexts/context.js'
 import { checkOrWaive } from '../errors/waive.js'
 import { checkLink, findLink, type OpenLink } from '../flows/links.js'
-import { writeAttemptId } from '../idempotency/attempt.js'
 import { IdempotentCall } from '../idempotency/call.js'
 import { finishSuccess } from '../idempotency/endings.js'
 import { CallHold } from '../idempotency/hold.js'
@@ -74,11 +73,12 @@ async function beginFirstRun(
     const previous = await found
     if (previous !== undefined) flow = await call.claimLink(hold, previous)
   })
-  call.bindLog(attempt, { flow })
+  const attemptId = call.slot.attemptIdOf(attempt)
+  call.bindLog(attemptId, { flow })
 
   const run = new CallRun(call, hold, attempt, services.inFlight)
   await run.begin({ flow, waived: waived && true })
-  return { ...watchRun(call, run, route.policy.recover), waived }
+  return { ...watchRun(call, run, route.policy.recover), attemptId, waived }
 }
 
 async function claimRepeat(
@@ -89,11 +89,11 @@ async function claimRepeat(
   const { reply, route, services } = state
   const { record } = holder
   const attempt = await call.slot.attemptOf(record)
-  call.bindLog(attempt, record)
+  const attemptId = call.slot.attemptIdOf(attempt)
+  call.bindLog(attemptId, record)
 
   if (record.state === 'done') {
     await retryOnceOrLog(call.log, NOT_LINKED, () => finishSuccess(call.slot, holder))
-    const attemptId = writeAttemptId(call.slot.hash, attempt)
     return { chain: null, attemptId, interceptor: answerRepeat(record, reply, services.settings) }
   }
 
@@ -105,7 +105,7 @@ async function claimRepeat(
   const run = new CallRun(call, hold, attempt, services.inFlight)
   await run.begin(record)
   call.log.info('A call whose outcome is unknown is being recovered.')
-  return watchRun(call, run, recover)
+  return { ...watchRun(call, run, recover), attemptId }
 }
 
 /** A broken flow is the more useful refusal, so the link is checked before the key is blamed. */

@@ -12,6 +12,7 @@ import type { Admission, RequestState } from './state.js'
 /** A request with no key has no interceptor, and a replay has no end to record. */
 export interface Claimed extends Partial<WatchedRun> {
   chain: AshChain | null
+  attemptId?: string
   /** Set if the handler is to run in spite of this failed check. */
   waived?: AshError
 }

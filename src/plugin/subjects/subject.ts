@@ -2,6 +2,7 @@
 import type { FastifyRequest } from 'fastify'
 import { AshError } from '../../core/errors.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
+import { isClientError } from '../../lib/status.js'
 import { AppRejection, ReasonedError } from '../errors/codes.js'
 import { fingerprint } from '../fingerprint.js'
 import type { Settings } from '../settings.js'
@@ -40,7 +41,7 @@ export function noSubjectYet(): AshError {
 function rethrowAsRefusal(cause: unknown): never {
   // Fastify reads either name, and NestJS's exceptions have only `status`.
   const { status, statusCode = status } = Object(cause) as { status: number; statusCode?: number }
-  if (statusCode >= 400 && statusCode < 500) throw new AppRejection('', { cause })
+  if (isClientError(statusCode)) throw new AppRejection('', { cause })
   throw new AshError('ASH_INTERNAL_ERROR', `The subject function threw. ${ORDER_ADVICE}`, { cause })
 }
 

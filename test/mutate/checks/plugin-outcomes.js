@@ -79,7 +79,7 @@ export default {
     { rule: 'Cookies are not kept.', from: '!NEVER_KEPT.test(name) &&', to: '' }
   ],
   'plugin/idempotency/call.js': [
-    { rule: 'Copies of a try have different marks.', from: 'mark: randomHex(8)', to: "mark: ''" }
+    { rule: 'Copies of a try have different marks.', from: 'mark: newMark()', to: "mark: ''" }
   ],
   'plugin/idempotency/key.js': [
     { rule: 'A repeat must have the same body.', from: '|${bodyHash}', to: '' }

@@ -2,7 +2,7 @@ import t from 'tap'
 import ash, { memoryStore } from 'fastify-ash'
 import { bare, freezeClock, guarded, refused } from '../../support/app.js'
 import { ask, plainStore, STORES, subject, till } from '../idempotency/till.js'
-import { errorWith } from './shop.js'
+import { errorWith } from '../outcomes/checkout.js'
 
 /** `idOf(status, key, options)` makes a call whose handler ends so, and gives its attempt id. */
 async function counter(t, options) {

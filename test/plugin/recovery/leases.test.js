@@ -4,7 +4,8 @@ import t from 'tap'
 import { memoryStore } from 'fastify-ash'
 import { build, freezeClock, gate, refused, until } from '../../support/app.js'
 import { ask, STORES } from '../idempotency/till.js'
-import { atTheTill, fleet, LEASE, linesAt, stall, told } from './shop.js'
+import { errorWith } from '../outcomes/checkout.js'
+import { atTheTill, down, fleet, LEASE, linesAt, stall, told } from './shop.js'
 
 /** Longer than two renewals of a lease of one second. */
 const TWO_RENEWALS_MS = 800
@@ -79,7 +80,6 @@ t.test('a quick step waits for seven round trips, the finding of its context inc
 t.test('a renewal that fails, hangs or loses its reply is followed by the next', async t => {
   const hung = gate()
   t.teardown(() => hung.open())
-  const down = () => Promise.reject(new Error('down'))
   const FAULTS = [
     { beforeOperation: down },
     { beforeOperation: () => hung },
@@ -209,7 +209,7 @@ t.test('after handlerTimeout', async t => {
 
   t.test('a late 4xx is a decline', async t => {
     const { app, shopper, late } = await timedOut(t)
-    late.open(() => Promise.reject(Object.assign(new Error('no'), { statusCode: 402 })))
+    late.open(() => Promise.reject(errorWith({ statusCode: 402 })))
     await until(async () => (await stateOf(app)) === undefined)
     t.match((await shopper.pay(app)).json().receipt, /\.1$/)
   })

@@ -2,7 +2,7 @@
 import t from 'tap'
 import { freezeClock, refused } from '../../support/app.js'
 import { ask } from '../idempotency/till.js'
-import { atTheTill, dieAt, fleet, LEASE, linesAt, linkOf } from './shop.js'
+import { atTheTill, dieAt, down, fleet, LEASE, linesAt, linkOf } from './shop.js'
 
 /** A payment that is done, by a process whose operations fail if `fails` says so. */
 async function paidWhile(t, fails) {
@@ -10,7 +10,7 @@ async function paidWhile(t, fails) {
   const shop = fleet(t)
   const app = await shop.open()
   const shopper = await atTheTill(app)
-  app.beforeOperation = (...args) => fails(...args) && Promise.reject(new Error('down'))
+  app.beforeOperation = (...args) => fails(...args) && down()
   const paid = await shopper.pay(app)
   app.beforeOperation = undefined
   return { tick, shop, app, shopper, paid }

@@ -4,10 +4,9 @@ import { createClient } from 'fastify-ash/client'
 import { build, listen } from '../../support/app.js'
 import { snippet } from '../../support/docs.js'
 import { ask, subject } from '../idempotency/till.js'
-import { atTheTill, fleet, stall } from './shop.js'
+import { atTheTill, fleet, stall, timesOut } from './shop.js'
 
 const PAGE = 'docs/recovery.md'
-const timesOut = () => Promise.reject(new Error('timed out'))
 
 t.test('a payment whose provider times out ends by itself, under one attempt id', async t => {
   const fastify = await build(t, { subject })

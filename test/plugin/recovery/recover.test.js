@@ -12,9 +12,9 @@ import {
   tally
 } from '../../support/app.js'
 import { ask, signed, STORES, subject } from '../idempotency/till.js'
-import { atTheTill, errorWith, fleet, LEASE, linesAt, linkOf, stall, told } from './shop.js'
+import { errorWith } from '../outcomes/checkout.js'
+import { atTheTill, fleet, LEASE, linesAt, linkOf, stall, timesOut, told } from './shop.js'
 
-const timesOut = () => Promise.reject(new Error('timed out'))
 const IN_DOUBT = { status: 500, outcome: 'unknown' }
 
 /** A shop whose one payment has ended in doubt, and whose handler works from then on. */

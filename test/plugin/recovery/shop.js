@@ -3,12 +3,14 @@ import ash, { memoryStore } from 'fastify-ash'
 import { bare, gate, guarded } from '../../support/app.js'
 import { sha256 } from '../../support/plain.js'
 import { ask, subject } from '../idempotency/till.js'
+import { errorWith } from '../outcomes/checkout.js'
 
 /** So long that no renewal falls due in real time. Tests move the clock past it. */
 export const LEASE = 60
 const OPERATIONS = ['add', 'get', 'swap', 'claimBit', 'dropIf']
 
-export const errorWith = fields => Object.assign(new Error('no'), fields)
+export const timesOut = () => Promise.reject(new Error('timed out'))
+export const down = () => Promise.reject(new Error('down'))
 
 /** It keeps the first result of each key, as real providers do. */
 export class Provider {

@@ -4,13 +4,14 @@ import t from 'tap'
 import { memoryStore } from 'fastify-ash'
 import { freezeClock, refused } from '../../support/app.js'
 import { ask, STORES } from '../idempotency/till.js'
-import { atTheTill, errorWith, fleet, LEASE, linesAt, linkOf, stall, told } from './shop.js'
+import { errorWith } from '../outcomes/checkout.js'
+import { atTheTill, down, fleet, LEASE, linesAt, linkOf, stall, timesOut, told } from './shop.js'
 
 const declines = () => Promise.reject(errorWith({ statusCode: 402 }))
 const ENDINGS = {
   succeeds: (request, reply) => reply.code(201).header('x-own', '1').send({ own: true }),
   'is declined': declines,
-  throws: () => Promise.reject(new Error('timed out'))
+  throws: timesOut
 }
 
 /** `wake(pay)` gives the frozen run's response, and the writes of its that took effect. */
@@ -82,7 +83,6 @@ t.test('while the recovery runs, its client is told to ask again', async t => {
 })
 
 t.test('so it is if the kept step has no link yet, or the store cannot be read', async t => {
-  const down = () => Promise.reject(new Error('down'))
   await t.test('no link', async t => {
     const { other, shopper, wake } = await frozen(t)
     other.beforeOperation = (name, key) => key.startsWith('link:') && name === 'add' && down()
@@ -109,7 +109,7 @@ t.test('its own decline stands if the recovery was declined too', async t => {
 t.test('its success is not kept while a failure is being cleared away', async t => {
   const { other, shopper, wake } = await frozen(t)
   other.pay = declines
-  other.beforeOperation = name => name === 'dropIf' && Promise.reject(new Error('down'))
+  other.beforeOperation = name => name === 'dropIf' && down()
   await shopper.pay(other)
   refused(t, (await wake()).response, 410)
 })
@@ -151,7 +151,7 @@ t.test(
   'a decline that the store misses after the lease has lapsed is not called final',
   async t => {
     const { app, wake } = await frozen(t)
-    app.beforeOperation = () => Promise.reject(new Error('down'))
+    app.beforeOperation = down
     t.strictSame(told((await wake(declines)).response), { status: 402, outcome: 'unknown' })
   }
 )
@@ -164,7 +164,7 @@ t.test('a success that the store misses by then is asked for again, if it can re
   for (const { config, expected } of CASES) {
     await t.test(`recover: ${config.recover}`, async t => {
       const { app, wake } = await frozen(t, { config })
-      app.beforeOperation = () => Promise.reject(new Error('down'))
+      app.beforeOperation = down
       t.strictSame(told((await wake()).response), expected)
     })
   }

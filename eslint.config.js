@@ -16,7 +16,7 @@ const PLUGIN_FOLDERS = {
   proofs: ['routes', 'contexts', 'bodies'],
   flows: ['routes', 'outcomes', 'errors'],
   idempotency: ['routes', 'contexts', 'outcomes', 'errors', 'subjects', 'flows'],
-  issuing: ['routes', 'contexts', 'errors', 'subjects'],
+  issuing: ['routes', 'contexts', 'errors', 'subjects', 'flows', 'idempotency'],
   pipeline: [
     'routes',
     'contexts',

@@ -34,11 +34,23 @@ export class AshOutcomeError extends Error {
   override readonly name = 'AshOutcomeError'
   /** Always `'unknown'`, like the `x-ash-outcome` header of a response that leaves doubt. */
   readonly outcome = 'unknown'
-  /** The key to send as `Idempotency-Key` when you repeat the call as the same user. */
+  /**
+   * The key to send as `Idempotency-Key` when you repeat the call as the same user. From
+   * `resume()`, it is `''` if the step in doubt is not one that the flow has kept.
+   */
   readonly idempotencyKey: string
+  /** From `resume()`: the last answer to the call in doubt, if there was one. */
+  readonly response?: Response
 
-  constructor(idempotencyKey: string, cause: unknown) {
-    super('The outcome is unknown; repeat the call with this idempotencyKey.', { cause })
+  constructor(
+    idempotencyKey: string,
+    cause: unknown,
+    more?: { message: string; response?: Response }
+  ) {
+    super(more?.message ?? 'The outcome is unknown; repeat the call with this idempotencyKey.', {
+      cause
+    })
     this.idempotencyKey = idempotencyKey
+    this.response = more?.response
   }
 }

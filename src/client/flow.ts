@@ -2,11 +2,12 @@
 import { hashProof } from '../core/proof/digest.js'
 import { randomHex } from '../core/random.js'
 import type { Hints } from '../core/wire.js'
+import type { SigningContext } from './contexts/signing-context.js'
 
 /** A call's idempotency key. */
 export interface CallKey {
   value: string
-  /** Identifies the request of a step that continues a flow. It is `''` for any other call. */
+  /** A hash of the request of a step that continues a flow. It is `''` for any other call. */
   request: string
   /** Whether the caller gave the key, or it is random, or it derives from the flow and request. */
   origin: 'caller' | 'random' | 'step'
@@ -27,12 +28,32 @@ export interface FlowPosition {
   successes?: Record<string, number>
 }
 
+/** A try that is about to be sent. `key` is unset if it has none. */
+export interface OutgoingTry {
+  signing: SigningContext
+  headers: Record<string, string>
+  key: CallKey | undefined
+}
+
+/** What a try's response means for its flow. */
+export interface TryNews {
+  response: Response
+  chain: Hints['chain']
+  key: CallKey | undefined
+  /** The link that the server has recorded, if it has recorded one. */
+  link: string | undefined
+  /** Whether a step has succeeded in spite of a broken flow, which the server only reports. */
+  isUnlinkedSuccess: boolean
+}
+
 /** The flow that a call belongs to. Other calls may move the flow while this one is under way. */
 export interface CallFlow {
-  /** Where the flow stands now. */
-  position: FlowPosition
   /** Where the flow stood when the call was made. */
-  atCall: Readonly<FlowPosition>
+  readonly atCall: Readonly<FlowPosition>
+  beforeTry?: (outgoing: OutgoingTry) => Promise<void>
+  afterTry: (news: TryNews) => Promise<void> | void
+  /** For a call that ends with a response. `isInDoubt` says that one of its tries may have run. */
+  afterCall?: (isInDoubt: boolean) => Promise<void>
 }
 
 /**
@@ -69,13 +90,22 @@ export function linkAfter(
   return readHeader('x-ash-step') || looksLikeSuccess ? hashProof(proof) : undefined
 }
 
-/** Whether a step's answer may move the flow. A second click's late answer must not rewind it. */
-export function mayAdvance({ position, atCall }: CallFlow, { chain }: Hints): boolean {
-  return position.link === atCall.link || chain !== 'continue'
+/** For a call in a flow whose position is only in memory. */
+export function joinFlow(position: FlowPosition): CallFlow {
+  const atCall = { ...position }
+  return {
+    atCall,
+    afterTry({ chain, key, link, isUnlinkedSuccess }) {
+      // A second click's late answer must not rewind the flow.
+      const mayAdvance = position.link === atCall.link || chain !== 'continue'
+      if (link && mayAdvance) advanceFlow(position, link, key)
+      else if (isUnlinkedSuccess) noteUnlinkedSuccess(position, atCall, key)
+    }
+  }
 }
 
 /** Moves the flow to the link that the server has recorded. */
-export function advanceFlow({ position }: CallFlow, link: string, key: CallKey | undefined): void {
+export function advanceFlow(position: FlowPosition, link: string, key: CallKey | undefined): void {
   position.link = link
   position.lastKey = key
   position.isRestored = false
@@ -83,7 +113,11 @@ export function advanceFlow({ position }: CallFlow, link: string, key: CallKey |
 }
 
 /** Notes a step that succeeded without moving the flow, so that taking it again is a new call. */
-export function noteUnlinkedSuccess({ position, atCall }: CallFlow, key?: CallKey): void {
+export function noteUnlinkedSuccess(
+  position: FlowPosition,
+  atCall: Readonly<FlowPosition>,
+  key: CallKey | undefined
+): void {
   const hasMoved = position.link !== atCall.link || position.salt !== atCall.salt
   const isSecondClick = key !== undefined && key.value === position.lastKey?.value
   if (hasMoved || isSecondClick) return

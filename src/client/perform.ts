@@ -27,7 +27,9 @@ async function signOrFallBack(state: CallState, fallback: UnsignedFallback): Pro
     fallback.noteContextReceived()
     hasBeenSent = true
     const response = await tryUntilAnswered(state, signing)
-    return state.retry.finishWithResponse(response)
+    const finished = state.retry.finishWithResponse(response)
+    await state.flow?.afterCall?.(state.retry.isInDoubt)
+    return finished
   } catch (error) {
     if (!(error instanceof AshContextError) || state.retry.isInDoubt) throw error
     return endWithoutContext(state, fallback, error, hasBeenSent)

@@ -2,7 +2,7 @@
 import { MAX_KEPT_BYTES, type Hints } from '../core/wire.js'
 import type { CallState } from './call-state.js'
 import { mayBeForgotten, serverSeconds, type SigningContext } from './contexts/signing-context.js'
-import { advanceFlow, linkAfter, mayAdvance, noteUnlinkedSuccess } from './flow.js'
+import { linkAfter, type TryNews } from './flow.js'
 import { isForeignRedirect, isUnlinkedSuccess } from './idempotency/outcome.js'
 import type { TryAnswer } from './next-step.js'
 import { outgoingHeaders, sendCall } from './send.js'
@@ -15,14 +15,15 @@ export type TryResult =
 
 /** Rejects if the try cannot or must not be sent. A failure on the way is part of the result. */
 export async function makeTry(state: CallState, signing: SigningContext): Promise<TryResult> {
-  const { call, config, contexts, retry } = state
+  const { call, config, contexts, retry, flow } = state
   const { hints } = signing
   const { headers, body, proof } = signTry(state, signing)
+  if (flow?.beforeTry) await flow.beforeTry({ signing, headers, key: retry.key })
 
   let response: Response
   try {
     response = await sendCall(call, config, headers, body, cacheOptions(state, hints))
-    updateFlow(state, hints, proof, response)
+    if (flow) await flow.afterTry(readNews(state, hints, proof, response))
     // A kept body is awaited here, so that one that breaks off can be asked for again.
     if (hints.idempotent && isShortEnoughToKeep(response)) await response.clone().arrayBuffer()
   } catch (error) {
@@ -64,11 +65,7 @@ function cacheOptions({ call, flow }: CallState, hints: Hints): RequestInit {
   return isCacheable && mustBypass ? { cache: 'no-store' } : {}
 }
 
-/** Moves the call's flow, if it has one, to the link that the server has recorded. */
-function updateFlow(state: CallState, hints: Hints, proof: string, response: Response): void {
-  const { flow, retry } = state
-  if (!flow) return
-
+function readNews({ retry }: CallState, hints: Hints, proof: string, response: Response): TryNews {
   // A proxy's redirect of a retry is no step. In a browser every redirect looks foreign, with the
   // status 0, and must still move the flow.
   const isDiverted = retry.isInDoubt && response.status > 0 && isForeignRedirect(response)
@@ -76,11 +73,9 @@ function updateFlow(state: CallState, hints: Hints, proof: string, response: Res
     ? undefined
     : linkAfter(response.status, name => response.headers.get(name), hints, proof)
 
-  if (link && mayAdvance(flow, hints)) {
-    advanceFlow(flow, link, retry.key)
-  } else if (hints.chain && isUnlinkedSuccess(response)) {
-    noteUnlinkedSuccess(flow, retry.key)
-  }
+  const { chain } = hints
+  const isUnlinked = chain !== undefined && isUnlinkedSuccess(response)
+  return { response, chain, key: retry.key, link, isUnlinkedSuccess: isUnlinked }
 }
 
 /** Whether the server can have kept this body for a repeat. A stream names no length. */

@@ -67,10 +67,10 @@ function responseOrThrow(tried: TryResult): Response {
  * doubt, this waits for a context route that is unavailable, for as long as the call has time.
  */
 async function replaceContext(state: CallState, last: SigningContext): Promise<SigningContext> {
-  const { call, contexts, retry } = state
+  const { call, contexts, retry, nextContext } = state
   for (;;) {
     try {
-      return await contexts.replace(call, last)
+      return await (nextContext ? nextContext(last) : contexts.replace(call, last))
     } catch (error) {
       const isWorthWaiting = retry.isInDoubt && isUnavailable(error)
       const asksAgain = isWorthWaiting && (await retry.waitInDoubt(error.response))
@@ -80,7 +80,7 @@ async function replaceContext(state: CallState, last: SigningContext): Promise<S
 }
 
 /** Whether the context route gave no answer, is limiting the rate, or has failed. */
-function isUnavailable(error: unknown): error is AshContextError {
+export function isUnavailable(error: unknown): error is AshContextError {
   return (
     error instanceof AshContextError &&
     (error.status === 0 || error.status === 429 || error.status >= 500)

@@ -2,7 +2,6 @@
 import { KEY_HEADER } from '../core/extensions/headers.js'
 import type { CallState } from './call-state.js'
 import type { AshContextError } from './errors.js'
-import { noteUnlinkedSuccess } from './flow.js'
 import { discardResponse, outgoingHeaders, sendCall } from './send.js'
 
 /** How long a context route that was missing is not asked. */
@@ -71,7 +70,14 @@ export class UnsignedFallback {
 
     const hints = contexts.knownHints(call)
     const mayBeStep = hints === undefined || hints.chain !== undefined
-    if (flow && mayBeStep && status < 400) noteUnlinkedSuccess(flow)
+    const isUnlinkedSuccess = mayBeStep && status < 400
+    await flow?.afterTry({
+      response,
+      chain: hints?.chain,
+      key: undefined,
+      link: undefined,
+      isUnlinkedSuccess
+    })
     return response
   }
 }

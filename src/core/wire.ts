@@ -1,5 +1,6 @@
 // What server and client agree on beyond the proof itself.
 import type { AshErrorCode } from './errors.js'
+import type { ResumeQuestion } from './extensions/resume.js'
 
 /** The most contexts that one request to the context route may ask for. */
 export const MAX_BATCH = 32
@@ -51,8 +52,16 @@ export interface Hints {
   recover?: true
 }
 
+/** What a 474 tells the subject whose flow it is. */
+export interface FlowAdvice {
+  /** The route of the flow's newest step that has succeeded, as `'METHOD /pattern'`. */
+  last?: string
+  /** Present if a further step is running, or has ended in doubt. */
+  pending?: true
+}
+
 /** What a refusal's body, or `x-ash-hint`, says beyond its code. */
-export interface Advice extends Hints {
+export interface Advice extends Hints, FlowAdvice {
   reason?: string
   /** The tag of the server's route table. Where it is present, so are all of the route's hints. */
   routes?: string
@@ -70,7 +79,16 @@ export interface Extras {
   /** The call's `Accept-Version`. */
   version?: string
   /** An earlier context of the same call, which must not be usable any more. */
-  void?: { context_id: string; binding: string; proof: string }
+  void?: Voiding
+  /** Asks where a flow stands. */
+  resume?: ResumeQuestion
+}
+
+/** Names a context, and shows that whoever voids it could have used it. */
+export interface Voiding {
+  context_id: string
+  binding: string
+  proof: string
 }
 
 /** What had become of the context that a client asked to void. */

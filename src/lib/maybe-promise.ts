@@ -26,3 +26,19 @@ export function attempt<T>(
   }
   return isPromise(result) ? Promise.resolve(result).catch(recover) : result
 }
+
+/**
+ * Starts all of the jobs in one turn, so that a store's client can send them in one round trip.
+ * Unlike `Promise.all`, it waits for every job before it rejects.
+ */
+export function together<T>(jobs: Array<() => MaybePromise<T>>): MaybePromise<T[]> {
+  // A throw becomes a rejection. Otherwise the jobs before it would have no one to hear theirs.
+  const results = jobs.map(job => attempt(job, reject))
+  if (!results.some(isPromise)) return results as T[]
+  const promises = results.map(result => Promise.resolve(result))
+  return Promise.allSettled(promises).then(() => Promise.all(promises))
+}
+
+async function reject(error: unknown): Promise<never> {
+  throw error
+}

@@ -46,6 +46,21 @@ export const CONTEXT_ROUTE_SCHEMA = {
           binding: { type: 'string' },
           proof: text("Shows that the caller has that context's nonce.")
         }
+      },
+      resume: {
+        description: 'An extension: asks where a flow stands.',
+        type: 'object',
+        required: ['secrets'],
+        properties: {
+          secrets: { type: 'array', items: text('A secret that the flow may have.') },
+          link: text('The link that the client stands on.'),
+          call: {
+            description: 'A call that the client may repeat.',
+            type: 'object',
+            required: ['key'],
+            properties: { key: { type: 'string' }, owner: { type: 'string' } }
+          }
+        }
       }
     },
     // Without an example, Swagger UI would fill in every extension.
@@ -70,6 +85,11 @@ export const CONTEXT_ROUTE_SCHEMA = {
           type: 'string',
           enum: ['unused', 'used', 'unknown'],
           description: 'An extension: what had become of the context in void.'
+        },
+        resumed: {
+          type: 'object',
+          additionalProperties: true,
+          description: 'An extension: how the flow and the call in resume stand.'
         },
         ...HINT_SCHEMAS
       }

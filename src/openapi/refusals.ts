@@ -61,6 +61,8 @@ const REFUSAL_SCHEMA = {
     http_status: { type: 'integer' },
     message: { type: 'string' },
     reason: { type: 'string', description: 'Which cause it was, where a code has several.' },
+    last: { type: 'string', description: "In a 474: the route of the flow's newest step." },
+    pending: { type: 'boolean', description: 'In a 474: a further step is running or in doubt.' },
     routes: { type: 'string', description: "The tag of the server's route table." },
     ...HINT_SCHEMAS
   }

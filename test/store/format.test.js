@@ -60,7 +60,7 @@ t.test('opens the entries of format 1', async t => {
     })
     t.strictSame(
       [store.get('ctx:ash_1'), store.get(`link:${sha256(previous)}`)],
-      ['', '1|claimed|ash_1']
+      ['', `1|claimed|ash_1|1|${flow}|2|${ann}|POST /shipping`]
     )
 
     const payload = {

@@ -1,5 +1,3 @@
-import { voidProof } from '../../core/extensions/book.js'
-import { deriveClientSecret } from '../../core/proof/digest.js'
 import { MAX_BATCH, type Extras, type Hints } from '../../core/wire.js'
 import { mergeHeaders, type CallTarget } from '../call.js'
 import type { ClientConfig } from '../options.js'
@@ -9,7 +7,7 @@ import { diagnoseContext } from './diagnose.js'
 import { PolicyCache } from './policy-cache.js'
 import { PrefetchPool } from './prefetch-pool.js'
 import { requestContexts } from './request-contexts.js'
-import type { SigningContext, TimedContext } from './signing-context.js'
+import { voidingOf, type SigningContext, type TimedContext } from './signing-context.js'
 
 /** In a fleet of two versions, only some servers can void a book's context. */
 const MAX_VOID_REQUESTS = 3
@@ -36,7 +34,7 @@ export class ContextProvider {
 
   /** Gives a context for a call's first try. */
   async take(call: CallTarget): Promise<SigningContext> {
-    if (namesOwnUser(call)) return this.#requestSingle(call, {})
+    if (namesOwnUser(call)) return this.requestSingle(call, {})
 
     const userCache = this.#currentUserCache()
     const prefetched = userCache.pool.take(call)
@@ -46,7 +44,7 @@ export class ContextProvider {
     const fromBookCache = await bookCache.take(call)
     if (fromBookCache) return { ...fromBookCache, userCache }
 
-    const single = await this.#requestSingle(call, {})
+    const single = await this.requestSingle(call, {})
     // The book could not tell this path's policy. Once that is known, it can serve the next call.
     if (bookCache.hasBook) this.#policies.notePolicy(call, single.hints)
     return single
@@ -54,10 +52,7 @@ export class ContextProvider {
 
   /** Asks the server to void the context of a call's last try, and gives one for the next. */
   async replace(call: CallTarget, last: SigningContext): Promise<SigningContext> {
-    const { context_id, nonce, binding } = last.context
-    const proof = voidProof(deriveClientSecret(nonce, context_id, binding))
-    const extras = { void: { context_id, binding, proof } }
-
+    const extras = { void: voidingOf(last) }
     const maxRequests = last.book ? MAX_VOID_REQUESTS : 1
     let next = await this.#requestFresh(call, extras)
     for (let requests = 1; !next.voided && requests < maxRequests; requests++) {
@@ -104,17 +99,18 @@ export class ContextProvider {
 
   /** Sends `extras` in a request for a book if one is needed, and else for a single context. */
   async #requestFresh(call: CallTarget, extras: Extras): Promise<SigningContext> {
-    if (namesOwnUser(call)) return this.#requestSingle(call, extras)
+    if (namesOwnUser(call)) return this.requestSingle(call, extras)
 
     const userCache = this.#currentUserCache()
     const answer = await this.#bookCacheFor(call, userCache).fetchIfNeeded(call, extras)
-    if (!answer) return this.#requestSingle(call, extras)
+    if (!answer) return this.requestSingle(call, extras)
 
-    const signing = answer.signing ?? (await this.#requestSingle(call, {}))
+    const signing = answer.signing ?? (await this.requestSingle(call, {}))
     return { ...signing, userCache, voided: answer.issued.context.voided }
   }
 
-  async #requestSingle(call: CallTarget, extras: Extras): Promise<SigningContext> {
+  /** Asks the server for a single context, and sends `extras` along. */
+  async requestSingle(call: CallTarget, extras: Extras): Promise<SigningContext> {
     const [issued] = await requestContexts(this.#config, call, { extras, count: 1 })
     const signing = this.#policies.withHints(call, issued as TimedContext)
     return { ...signing, isFresh: true, voided: issued.context.voided }

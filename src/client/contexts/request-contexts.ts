@@ -51,7 +51,7 @@ export async function requestContexts(
 
   // The schema of another ASH server may not let our added fields pass.
   const isInvalid = response.status === 400 || response.status === 422
-  const hasAddedFields = extras && (extras.book ?? extras.void ?? version)
+  const hasAddedFields = extras && (extras.book ?? extras.void ?? extras.resume ?? version)
   if (isInvalid && hasAddedFields) {
     return requestContexts(config, call, { ...query, extras: undefined })
   }

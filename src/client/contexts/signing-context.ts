@@ -1,5 +1,14 @@
+import { voidProof } from '../../core/extensions/book.js'
+import { flowSecretOf } from '../../core/extensions/resume.js'
 import type { RouteTable } from '../../core/extensions/route-table.js'
-import { GRACE_MS, type AshContext, type Hints, type Voided } from '../../core/wire.js'
+import { deriveClientSecret } from '../../core/proof/digest.js'
+import {
+  GRACE_MS,
+  type AshContext,
+  type Hints,
+  type Voided,
+  type Voiding
+} from '../../core/wire.js'
 
 /** A context or a book, with the times of its request and its arrival by this machine's clock. */
 export interface TimedContext<Issued = AshContext> {
@@ -47,4 +56,19 @@ export function isUsable(timed: Expiring): boolean {
 /** Whether a context expired so long ago that the store may no longer know if it was used. */
 export function mayBeForgotten(timed: Expiring): boolean {
   return remainingMs(timed) + GRACE_MS < FORGET_MARGIN_MS
+}
+
+/** What has the server void a try's context. */
+export function voidingOf({ context }: TimedContext): Voiding {
+  const { context_id, binding } = context
+  return { context_id, binding, proof: voidProof(clientSecretOf(context)) }
+}
+
+/** The secret of the flow that a try opens, if it opens one. */
+export function flowSecretFor({ context }: TimedContext): string {
+  return flowSecretOf(clientSecretOf(context))
+}
+
+function clientSecretOf({ nonce, context_id, binding }: AshContext): string {
+  return deriveClientSecret(nonce, context_id, binding)
 }

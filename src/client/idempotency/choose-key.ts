@@ -16,7 +16,9 @@ export function chooseKey(
   position: FlowPosition | undefined
 ): CallKey {
   const isStep = hints.chain === 'continue' && position !== undefined
-  const request = isStep ? identifyRequest(call, headers, hints) : ''
+  const identity = isStep ? identifyRequest(call, headers, hints) : ''
+  // A named flow stores this, and a signed header may be a credential.
+  const request = identity && sha256(identity)
 
   const callerKey = headers[KEY_HEADER] as string | undefined
   if (callerKey !== undefined) return { value: callerKey, request, origin: 'caller' }
@@ -25,7 +27,7 @@ export function chooseKey(
   // A second click may come after the first has been answered, and has moved the flow.
   if (hints.once && position.lastKey?.request === request) return position.lastKey
 
-  const step = request + (position.successes?.[request] ?? '')
+  const step = identity + (position.successes?.[request] ?? '')
   if (position.link) return { value: sha256(position.link + step), request, origin: 'step' }
 
   // With no link, a server takes a key as long as a whole hash for one that every shopper shares.

@@ -5,11 +5,11 @@ import { serverSeconds, type SigningContext } from '../contexts/signing-context.
 import { AshContextError, AshOutcomeError } from '../errors.js'
 import type { CallKey, FlowPosition } from '../flow.js'
 import { isProvenUnused } from '../voiding.js'
+import { Backoff } from './backoff.js'
 import { chooseKey } from './choose-key.js'
 import type { OpenKeys } from './open-keys.js'
 import { isForeignRedirect, markUnknown, readTryOutcome, refusesEveryCopy } from './outcome.js'
-import { decideDelay, decideRepeat, type RepeatFacts } from './repeat-decision.js'
-import { sleep } from './sleep.js'
+import { decideRepeat, type RepeatFacts } from './repeat-decision.js'
 
 /** The tries that a call has sent under its key. */
 interface KeyedTries {
@@ -28,10 +28,8 @@ export class IdempotentRetry {
   readonly #call: FetchCall
   /** Where the call's flow stood when the call was made. It is unset outside a flow. */
   readonly #position: FlowPosition | undefined
-  readonly #limitMs: number
+  readonly #backoff: Backoff
   readonly #openKeys: OpenKeys
-  readonly #startMs = Date.now()
-  #waitedMs = 0
   #chosenKey: CallKey | undefined
   #tries: KeyedTries | undefined
   #hasDoubt = false
@@ -44,7 +42,7 @@ export class IdempotentRetry {
   ) {
     this.#call = call
     this.#position = position
-    this.#limitMs = retrySeconds * 1000
+    this.#backoff = new Backoff(retrySeconds, call.init.signal)
     this.#openKeys = openKeys
   }
 
@@ -119,20 +117,9 @@ export class IdempotentRetry {
   }
 
   /** Notes that a try may have run, and waits for the next. Gives `false` when the time is up. */
-  async waitInDoubt(response: Response | undefined): Promise<boolean> {
+  waitInDoubt(response: Response | undefined): Promise<boolean> {
     this.noteDoubt()
-    const delayMs = decideDelay({
-      limitMs: this.#limitMs,
-      elapsedMs: Date.now() - this.#startMs,
-      waitedMs: this.#waitedMs,
-      retryAfter: response?.headers.get('retry-after'),
-      jitter: Math.random()
-    })
-    if (delayMs === undefined) return false
-
-    this.#waitedMs += delayMs
-    await sleep(delayMs, this.#call.init.signal)
-    return true
+    return this.#backoff.wait(response)
   }
 
   /** Gives the caller's response. One that does not settle the call is marked, and has the key. */
@@ -174,7 +161,7 @@ export class IdempotentRetry {
     const { hints, context } = signing
     const tries = this.isInDoubt ? this.#tries : undefined
     return {
-      limitMs: this.#limitMs,
+      limitMs: this.#backoff.limitMs,
       isIdempotent: Boolean(hints.idempotent),
       owner: context.owner,
       followsLink: hints.chain === 'continue' && Boolean(this.#position?.link),

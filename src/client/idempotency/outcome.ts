@@ -1,5 +1,6 @@
 // What a response says about the outcome of a call that has an idempotency key.
 import { KEY_HEADER } from '../../core/extensions/headers.js'
+import { isRedirect } from '../../lib/status.js'
 
 /** Refusals of the request itself or of its link, which any earlier copy would have got as well. */
 const REFUSALS_OF_EVERY_COPY = [400, 413, 415, 422, 474, 475, 484, 485]
@@ -32,8 +33,8 @@ export function readTryOutcome(response: Response): TryOutcome {
 /** Whether a redirect shows no sign of our server, and so may lead to a proxy's sign-in page. */
 export function isForeignRedirect({ status, headers }: Response): boolean {
   // A browser gives a redirect the status 0, and hides its headers.
-  const isRedirect = status === 0 || (status > 300 && status < 400 && status !== 304)
-  return isRedirect && !PLUGIN_HEADERS.some(name => headers.has(name))
+  const mayBeRedirect = status === 0 || isRedirect(status)
+  return mayBeRedirect && !PLUGIN_HEADERS.some(name => headers.has(name))
 }
 
 export function refusesEveryCopy({ status }: Response): boolean {

@@ -4,7 +4,7 @@ import { AshError, invalid } from '../../core/errors.js'
 import { voidProof } from '../../core/extensions/book.js'
 import { isContextId, toDigest } from '../../core/formats.js'
 import { digestsEqual } from '../../core/proof/compare.js'
-import type { Extras, Voided } from '../../core/wire.js'
+import type { Voided, Voiding } from '../../core/wire.js'
 import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { SPENT } from '../../store/contract.js'
 import type { Settings } from '../settings.js'
@@ -40,7 +40,7 @@ export class Contexts {
 
   /** Uses a context up for its holder, so that a request that is still on its way cannot run. */
   async void(asked: unknown): Promise<Voided> {
-    const { context_id: id, binding, proof } = Object(asked) as NonNullable<Extras['void']>
+    const { context_id: id, binding, proof } = Object(asked) as Voiding
     const digest = toDigest(proof)
     if (!isContextId(id) || digest === undefined) {
       throw invalid('"void" must be { "context_id", "binding", "proof" }.')

@@ -1,4 +1,5 @@
 import { AshError, type AshErrorCode } from '../../core/errors.js'
+import type { FlowAdvice } from '../../core/wire.js'
 import { explainFault } from '../../guard/refusal.js'
 
 export const EXTENSION_STATUS = {
@@ -23,14 +24,17 @@ export function extensionError(code: AshExtensionCode, message: string): AshErro
 /** A refusal whose code has several causes, with different cures. */
 export class ReasonedError extends AshError {
   readonly reason: string
+  /** Where the flow stands, for a 474 that goes to the flow's own subject. */
+  readonly place: FlowAdvice | undefined
 
-  constructor(code: AshErrorCode, reason: string, message: string) {
+  constructor(code: AshErrorCode, reason: string, message: string, place?: FlowAdvice) {
     super(code, message)
     this.reason = reason
+    this.place = place
   }
 
-  override toJSON(): ReturnType<AshError['toJSON']> & { reason: string } {
-    return { ...super.toJSON(), reason: this.reason }
+  override toJSON(): ReturnType<AshError['toJSON']> & FlowAdvice & { reason: string } {
+    return { ...super.toJSON(), reason: this.reason, ...this.place }
   }
 }
 

@@ -1,30 +1,31 @@
 // The link that a call with a key follows. The process that claims it may die, so the claim is one
 // that any process can undo.
 import type { Settings } from '../settings.js'
-import { chainBroken, type OpenLink } from './links.js'
-import { linkKey, readCallClaim, revokedKey, writeCallClaim, writeClaim } from './record.js'
+import { readStoredLink } from './links.js'
+import { refuseFollowed, type OpenLink } from './order.js'
+import { linkKey, revokedKey, writeClaim, type LinkClaim } from './record.js'
 
 /** Throws if another request has been quicker. The claim may have landed even if this throws. */
 export async function claimForCall(
-  { chainHash, value }: OpenLink,
-  holder: string,
-  { store }: Settings
+  link: OpenLink,
+  claimant: Pick<LinkClaim, 'holder' | 'call'>,
+  settings: Settings
 ): Promise<void> {
-  const won = await store.swap(linkKey(chainHash), value, writeCallClaim(holder, value))
-  if (won !== true) throw chainBroken('followed')
+  const { chainHash, value } = link
+  const claim = writeClaim({ ...claimant, openValue: value })
+  const won = await settings.store.swap(linkKey(chainHash), value, claim)
+  if (won !== true) await refuseFollowed(link, settings)
 }
 
 /** Opens the link again if `holder` has claimed it, and does nothing otherwise. */
 export async function giveBackForCall(
-  chainHash: string,
+  hash: string,
   holder: string,
-  { store }: Settings
+  settings: Settings
 ): Promise<void> {
-  if (chainHash === '') return
-  const key = linkKey(chainHash)
-  const value = (await store.get(key)) ?? ''
-  const claim = readCallClaim(value)
-  if (claim?.holder === holder) await store.swap(key, value, claim.openValue)
+  const link = hash === '' ? undefined : await readStoredLink(hash, settings)
+  if (link?.claim?.holder !== holder || link.claim.openValue === undefined) return
+  await settings.store.swap(linkKey(link.chainHash), link.value, link.claim.openValue)
 }
 
 /** Marks a link as followed for good, so that whoever has claimed it cannot give it back. */
@@ -32,7 +33,7 @@ export async function sealLink(chainHash: string, { store }: Settings): Promise<
   if (chainHash === '') return
   const key = linkKey(chainHash)
   const value = await store.get(key)
-  if (value !== undefined) await store.swap(key, value, writeClaim('resolved'))
+  if (value !== undefined) await store.swap(key, value, writeClaim({ holder: 'resolved' }))
 }
 
 /**

@@ -1,4 +1,4 @@
-// A link as it is stored, in format 1. docs/deployment.md describes it.
+// A flow's entries as they are stored, in format 1. docs/deployment.md describes them.
 import { corruptEntry } from '../../store/errors.js'
 
 export interface LinkRecord {
@@ -9,17 +9,37 @@ export interface LinkRecord {
   route: string
 }
 
+/** Says that a step has followed a link, or is following it. */
+export interface LinkClaim {
+  /** The context of a step with no key, or the mark of a call. It has no "|" or ":". */
+  holder: string
+  /** The hash that names the call, if the step has a key. */
+  call?: string
+  /** The link as it was, so that any process can give it back. A released server leaves it out. */
+  openValue?: string
+}
+
 export interface FoundLink {
+  /** The hash that the link is stored under, which an alias has been exchanged for. */
   chainHash: string
   /** The stored text, which an atomic swap must find unchanged. */
   value: string
-  /** `undefined` if the link has been followed. */
+  /** `undefined` if a released server has claimed the link. */
   record: LinkRecord | undefined
+  /** `undefined` if the link is open. */
+  claim: LinkClaim | undefined
+}
+
+/** Points to the newest step of a flow. */
+export interface FlowHead {
+  step: number
+  link: string
 }
 
 const LINK = /^1\|(flow_[0-9a-f]{32})\|([1-9]\d{0,14})\|([\w-]{22}|)\|(\S+ .*)$/
-const CLAIMED = '1|claimed|'
-const CALL_CLAIM = /^1\|claimed\|(\w+)\|(.+)$/
+const CLAIM = /^1\|claimed\|([^|:]*)(?::([0-9a-f]{64}))?(?:\|(.+))?$/
+const HEAD = /^1\|([1-9]\d{0,14})\|([0-9a-f]{64})$/
+const ALIAS = /^1\|([0-9a-f]{64})$/
 
 export const linkKey = (chainHash: string): string => `link:${chainHash}`
 
@@ -27,31 +47,24 @@ export function writeLink({ flowId, step, subject, route }: LinkRecord): string 
   return ['1', flowId, step, subject, route].join('|')
 }
 
-/** The link, or `undefined` if a request has claimed it. */
-export function readLink(value: string): LinkRecord | undefined {
-  if (value.startsWith(CLAIMED)) return undefined
-  const match = LINK.exec(value)
-  if (match === null) throw corruptEntry()
-  return { flowId: match[1], step: Number(match[2]), subject: match[3], route: match[4] }
+export function readLink(chainHash: string, value: string): FoundLink {
+  const claim = readClaim(value)
+  const openValue = claim === undefined ? value : claim.openValue
+  if (openValue === undefined) return { chainHash, value, record: undefined, claim }
+
+  const [, flowId, step, subject, route] = matchOrThrow(LINK, openValue)
+  return { chainHash, value, record: { flowId, step: Number(step), subject, route }, claim }
 }
 
 /** A claim names its holder, so that a late or repeated "give back" cannot undo someone else's. */
-export function writeClaim(contextId: string): string {
-  return CLAIMED + contextId
+export function writeClaim({ holder, call, openValue }: LinkClaim): string {
+  const name = call === undefined ? holder : `${holder}:${call}`
+  return openValue === undefined ? `1|claimed|${name}` : `1|claimed|${name}|${openValue}`
 }
 
-/**
- * The claim of a call with a key also holds the link as it was, so that any process can give it
- * back. `holder` has no "|".
- */
-export function writeCallClaim(holder: string, openValue: string): string {
-  return `${CLAIMED}${holder}|${openValue}`
-}
-
-/** Gives `undefined` for a value that is not the claim of a call with a key. */
-export function readCallClaim(value: string): { holder: string; openValue: string } | undefined {
-  const match = CALL_CLAIM.exec(value)
-  return match === null ? undefined : { holder: match[1], openValue: match[2] }
+function readClaim(value: string): LinkClaim | undefined {
+  const match = CLAIM.exec(value)
+  return match === null ? undefined : { holder: match[1], call: match[2], openValue: match[3] }
 }
 
 /** This entry says that a holder's claim counts for nothing, whenever it may land. */
@@ -60,3 +73,21 @@ export const revokedKey = (holder: string): string => `revoked:${holder}`
 /** Not every claim says whose link it was, so the owner has an entry of its own. */
 export const ownerKey = (chainHash: string): string => `owner:${chainHash}`
 export const writeOwner = (subject: string): string => `1|${subject}`
+
+export const aliasKey = (alias: string): string => `alias:${alias}`
+export const writeAlias = (chainHash: string): string => `1|${chainHash}`
+export const readAlias = (value: string): string => matchOrThrow(ALIAS, value)[1]
+
+export const headKey = (flowId: string, period: number): string => `head:${flowId}:${period}`
+export const writeHead = ({ step, link }: FlowHead): string => `1|${step}|${link}`
+
+export function readHead(value: string): FlowHead {
+  const [, step, link] = matchOrThrow(HEAD, value)
+  return { step: Number(step), link }
+}
+
+function matchOrThrow(format: RegExp, value: string): RegExpExecArray {
+  const match = format.exec(value)
+  if (match === null) throw corruptEntry()
+  return match
+}

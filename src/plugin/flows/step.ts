@@ -7,7 +7,8 @@ import { logStoreFault } from '../errors/store-fault.js'
 import type { RecordEnd } from '../outcomes/outcome.js'
 import type { Settings } from '../settings.js'
 import type { AshChain } from '../types.js'
-import { addLink, chainBroken, placeAfter, type OpenLink } from './links.js'
+import { addLink } from './links.js'
+import { placeAfter, refuseFollowed, type OpenLink } from './order.js'
 import { linkKey, writeClaim } from './record.js'
 
 /** The request that takes a step. */
@@ -29,13 +30,18 @@ export interface FlowStep {
   recordEnd: RecordEnd
 }
 
-/** Claims the link of the previous step. With no such link, the step starts a new flow. */
-export function beginStep(
+/** Begins the step that opens a flow, at the given place. */
+export function beginFirstStep(step: StepRequest, place: AshChain, settings: Settings): FlowStep {
+  return stepOf(step, place, undefined, settings)
+}
+
+/** Begins a further step, by claiming the link of the one before. */
+export function beginNextStep(
   step: StepRequest,
-  previous: OpenLink | undefined,
+  previous: OpenLink,
   settings: Settings
 ): MaybePromise<FlowStep> {
-  const claimed = previous && claimLink(step, previous, settings)
+  const claimed = claimLink(step, previous, settings)
   return andThen(claimed, () => stepOf(step, placeAfter(previous), previous, settings))
 }
 
@@ -58,10 +64,15 @@ function claimLink(step: StepRequest, link: OpenLink, settings: Settings): Maybe
     })
 
   const swap = (): MaybePromise<boolean> =>
-    settings.store.swap(linkKey(link.chainHash), link.value, writeClaim(step.contextId))
+    settings.store.swap(linkKey(link.chainHash), link.value, claimOf(step, link))
   return andThen(attempt(swap, giveBackAndThrow), won => {
-    if (won !== true) return giveBackAndThrow(chainBroken('followed'))
+    if (won === true) return
+    return andThen(giveBack(step, link, settings), () => refuseFollowed(link, settings))
   })
+}
+
+function claimOf({ contextId }: StepRequest, { value }: OpenLink): string {
+  return writeClaim({ holder: contextId, openValue: value })
 }
 
 /**
@@ -76,7 +87,7 @@ function stepOf(
   return {
     chain: { ...chain },
     recordEnd({ outcome }) {
-      if (outcome === 'success') return storeLink(step, chain, settings)
+      if (outcome === 'success') return storeLink(step, chain, previous, settings)
       keepPlace(step.reply)
       if (outcome === 'failure' && previous !== undefined) return giveBack(step, previous, settings)
     }
@@ -86,26 +97,24 @@ function stepOf(
 function storeLink(
   { request, reply, url, proof, subject }: StepRequest,
   { id, step }: AshChain,
+  previous: OpenLink | undefined,
   settings: Settings
 ): MaybePromise<unknown> {
-  const link = { flowId: id, step, subject, route: `${request.method} ${url}` }
+  const record = { flowId: id, step, subject, route: `${request.method} ${url}` }
+  const link = { hash: hashProof(proof), after: previous?.chainHash ?? '', record }
   // This header tells the client its place, whatever becomes of the status.
   reply.header('x-ash-step', step)
 
   return attempt(
-    () => addLink(hashProof(proof), link, settings.chainTtlSeconds * 1000, settings),
+    () => addLink(link, settings.chainTtlSeconds * 1000, settings),
     error => logFault(request, 'recorded', error)
   )
 }
 
-function giveBack(
-  { request, contextId }: StepRequest,
-  link: OpenLink,
-  { store }: Settings
-): MaybePromise<boolean> {
+function giveBack(step: StepRequest, link: OpenLink, { store }: Settings): MaybePromise<boolean> {
   return attempt(
-    () => store.swap(linkKey(link.chainHash), writeClaim(contextId), link.value),
-    error => logFault(request, 'given back', error)
+    () => store.swap(linkKey(link.chainHash), claimOf(step, link), link.value),
+    error => logFault(step.request, 'given back', error)
   )
 }
 

@@ -2,24 +2,27 @@
 // A call succeeds once at most, and its repeats get the answer of that success.
 import type { FastifyBaseLogger, FastifyReply } from 'fastify'
 import { hashProof } from '../../core/proof/digest.js'
+import { together } from '../../lib/maybe-promise.js'
+import { addAlias, resolveAlias } from '../flows/aliases.js'
 import { claimForCall } from '../flows/call-links.js'
-import { placeAfter, type OpenLink } from '../flows/links.js'
-import type { Policy } from '../routes/policy.js'
+import { placeAfter, type OpenLink } from '../flows/order.js'
 import type { Settings } from '../settings.js'
+import type { AshChain } from '../types.js'
 import { asFailed, finishFailure } from './endings.js'
 import { CallHold } from './hold.js'
 import type { CallRequest } from './key.js'
 import { loggerOf, retryOnceOrLog } from './log.js'
-import { takeKey } from './lookup.js'
+import { findHolder, takeKey } from './lookup.js'
 import {
   hashCall,
+  hidesLink,
   isFromReleasedServer,
   newMark,
   stateOf,
   type CallRecord,
   type CallStep
 } from './record.js'
-import { inProgress } from './repeat.js'
+import { inProgress, nothingToRepeat } from './repeat.js'
 import { CallSlot, type CallEntry } from './slot.js'
 
 /** What is known of a try, beside what it asks for. */
@@ -30,7 +33,9 @@ export interface TryFacts {
   proof: string
   /** The route, as `'METHOD /pattern'`. */
   route: string
-  chain: Policy['chain']
+  /** The try's place, if its route opens a flow. */
+  firstPlace: AshChain | undefined
+  continuesFlow: boolean
   /** Whether the try has been let off a failed check. */
   isWaived: boolean
 }
@@ -47,7 +52,7 @@ export class IdempotentCall {
   private isLogBound = false
 
   constructor(asked: CallRequest, facts: TryFacts, settings: Settings, reply: FastifyReply) {
-    const { subject, chain, isWaived } = facts
+    const { subject, firstPlace, continuesFlow, isWaived } = facts
     const now = Date.now()
     this.slot = new CallSlot(hashCall(subject, asked.key), settings)
     this.reply = reply
@@ -64,9 +69,9 @@ export class IdempotentCall {
       lease: now + this.slot.leaseMs
     }
     if (isWaived) this.own.waived = true
-    else if (chain === 'start') this.own.flow = { ...placeAfter(undefined), subject }
+    else if (firstPlace !== undefined) this.own.flow = { ...firstPlace, subject }
     // A recovery must know that the link is this call's, even after that link has expired.
-    else if (chain === 'continue') this.own.phase = 'claiming'
+    else if (continuesFlow) this.own.phase = 'claiming'
   }
 
   get log(): FastifyBaseLogger {
@@ -80,10 +85,18 @@ export class IdempotentCall {
     return entry.record.mark === this.own.mark ? new CallHold(this.slot, entry) : entry
   }
 
+  /** For a try that must not start a call: gives the entry of the call with this hash. */
+  async findToRepeat(hash: string): Promise<CallEntry> {
+    const entry = hash === this.slot.hash ? await findHolder(this.slot, this.log) : undefined
+    if (entry === undefined) throw nothingToRepeat()
+    return entry
+  }
+
   /** Claims the link of the step before, and gives this call's place in that flow. */
   async claimLink(hold: CallHold, previous: OpenLink): Promise<CallStep> {
     this.linkHold = hold
-    await claimForCall(previous, this.own.mark, this.slot.settings)
+    const { hash, settings } = this.slot
+    await claimForCall(previous, { holder: this.own.mark, call: hash }, settings)
     return { ...placeAfter(previous), subject: this.subject }
   }
 
@@ -111,11 +124,26 @@ export class IdempotentCall {
   }
 
   /** Whether this try asks for the same as the key's holder, at the same place in its flow. */
-  repeats(holder: CallRecord): boolean {
+  async repeats(holder: CallRecord): Promise<boolean> {
     const { request, after } = this.own
+    if (request !== holder.request) return false
     // A client that has had the answer stands on the link that the call made.
-    const isSamePlace = after === holder.after || after === holder.link
-    return request === holder.request && isSamePlace
+    if (after === holder.after || after === holder.link) return true
+
+    const [own, holders] = await together(
+      [after, holder.after].map(hash => () => resolveAlias(hash, this.slot.settings))
+    )
+    return own === holders || own === holder.link
+  }
+
+  /** Lets this try's client go on from a step's redirect, though it cannot read the link there. */
+  async aliasLink(done: CallRecord): Promise<void> {
+    if (!hidesLink(done) || done.link === this.own.link) return
+    await retryOnceOrLog(
+      this.log,
+      "A link's alias could not be recorded; a browser's flow can go on once it is resumed.",
+      () => addAlias(this.own.link, done.link, this.slot.settings)
+    )
   }
 
   /** Only a handler that was given the attempt id can safely be run again under it. */

@@ -34,13 +34,13 @@ export function asFailed(nextAttempt: number | undefined): Partial<CallRecord> {
 
 /** Stores the link of a done step, unless that is known to have been done. */
 export async function storeLink({ settings }: CallSlot, { record }: CallEntry): Promise<void> {
-  const { link, flow, route, linkUntil } = record
+  const { link, after, flow, route, linkUntil } = record
   if (linkUntil === undefined || flow === undefined || route === undefined) return
 
   const ttlMs = linkUntil - Date.now()
   if (ttlMs < Math.min(LINK_MARGIN_MS, (settings.chainTtlSeconds * 1000) / 2)) return
   const { id: flowId, step, subject } = flow
-  await addLink(link, { flowId, step, subject, route }, ttlMs, settings)
+  await addLink({ hash: link, after, record: { flowId, step, subject, route } }, ttlMs, settings)
 }
 
 /** After this no repeat stores the link, not even if the store evicts it once it is followed. */

@@ -49,10 +49,11 @@ export function readKeyedRequest(
 
 /** Throws if the key is not well-formed. */
 export function readCallRequest(keyed: KeyedRequest, bodyHash: string | undefined): CallRequest {
-  return { key: readKey(keyed.header), fingerprint: fingerprint(`${keyed.asked}|${bodyHash}`) }
+  return { key: parseKey(keyed.header), fingerprint: fingerprint(`${keyed.asked}|${bodyHash}`) }
 }
 
-function readKey(header: string): string {
+/** Gives the key in a header's value, without quotes. Throws if it is not well-formed. */
+export function parseKey(header: string): string {
   const key = header.startsWith('"') ? QUOTED.exec(header)?.[1].replace(/\\(.)/g, '$1') : header
   if (key === undefined || !KEY.test(key)) {
     throw invalid(

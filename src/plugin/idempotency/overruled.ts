@@ -3,7 +3,7 @@ import { extensionError } from '../errors/codes.js'
 import type { HandlerEnd } from '../outcomes/outcome.js'
 import type { IdempotentCall } from './call.js'
 import type { HandlerInterceptor } from './interceptors.js'
-import { originOf, type CallRecord } from './record.js'
+import { hidesLink, originOf, type CallRecord } from './record.js'
 import { answerRepeat, answerWithRefusal, inProgress } from './repeat.js'
 
 const UNKNOWN = { 'x-ash-outcome': 'unknown' }
@@ -22,8 +22,10 @@ export async function overrule(
   const { slot, reply, log } = call
 
   let found: CallRecord | undefined
+  let isRepeat: boolean
   try {
     found = (await slot.find())?.record
+    isRepeat = found !== undefined && (await call.repeats(found))
   } catch {
     return () => askAgain(call)
   }
@@ -42,9 +44,10 @@ export async function overrule(
     )
   }
 
-  if (holder !== undefined && call.repeats(holder)) {
-    // A repeat stores a link that may be missing. This run must change nothing.
-    const isReplayable = holder.state === 'done' && holder.linkUntil === undefined
+  if (holder !== undefined && isRepeat) {
+    // A repeat stores a link that may be missing, and its alias. This run must change nothing.
+    const isLinked = holder.linkUntil === undefined && !hidesLink(holder)
+    const isReplayable = holder.state === 'done' && isLinked
     return () => (isReplayable ? answerRepeat(holder, reply, slot.settings) : askAgain(call))
   }
   if (outcome !== 'success') return undefined

@@ -1,6 +1,7 @@
 // An idempotent call as it is stored. docs/deployment.md describes it.
 import { sha256 } from '#hash'
 import { randomHex } from '../../core/random.js'
+import { isRedirect } from '../../lib/status.js'
 import { asciiJson } from '../../lib/text.js'
 import { MAX_ANSWER_LENGTH } from '../../store/contract.js'
 import { corruptEntry } from '../../store/errors.js'
@@ -84,6 +85,11 @@ export function hasLapsed({ state, lease }: CallRecord): boolean {
 /** A call with a `phase` is never `unknown` by a lapse: it has not run, and is cleared away. */
 export function stateOf(record: CallRecord): CallRecord['state'] {
   return hasLapsed(record) && record.phase === undefined ? 'unknown' : record.state
+}
+
+/** Whether a done call is a step whose answer is a redirect. A browser hides its headers. */
+export function hidesLink({ step, status }: CallRecord): boolean {
+  return step !== undefined && isRedirect(Number(status))
 }
 
 /** Leaves the answer out if its headers make the record too long. */

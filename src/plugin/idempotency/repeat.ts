@@ -24,6 +24,15 @@ export function inProgress(reply: FastifyReply): AshError {
   )
 }
 
+/** It has the code that makes a client ask again, and so learn how the call has ended. */
+export function nothingToRepeat(): AshError {
+  return extensionError(
+    'ASH_CALL_IN_PROGRESS',
+    'This context serves only to repeat a call, and that call has failed or expired since, or ' +
+      'has another key. Nothing has run. Resume the flow again, to learn where it stands.'
+  )
+}
+
 /** Gives what answers the repeat of a done call, in the handler's place. */
 export function answerRepeat(
   { status, step, link, answer }: CallRecord,

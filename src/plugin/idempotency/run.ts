@@ -111,6 +111,7 @@ export class CallRun {
       log.warn('A call has ended in doubt. It holds its key until it recovers or is resolved.')
     } else if (linkUntil === undefined || origin !== undefined) {
       await retryOnceOrLog(log, NOT_LINKED, () => finishSuccess(slot, entry))
+      await this.call.aliasLink(entry.record)
     } else if (await retryOnceOrLog(log, NOT_LINKED, () => storeLink(slot, entry))) {
       // An ordinary step does not wait for this note. If it is lost, the next repeat makes it.
       noteLinkStored(slot, entry).catch(() => {})

@@ -25,7 +25,8 @@ export class CallSlot {
   readonly declines: DeclineCount
   readonly ttlMs: number
   readonly leaseMs: number
-  private readonly hash: string
+  /** Names the call: see `hashCall`. */
+  readonly hash: string
   private readonly store: Store
   private readonly mainKey: string
 

@@ -2,14 +2,16 @@
 import type { FastifyRequest } from 'fastify'
 import { invalid } from '../../core/errors.js'
 import { MAX_BATCH, type AshContext, type Extras } from '../../core/wire.js'
-import { andThen, attempt, isPromise, type MaybePromise } from '../../lib/maybe-promise.js'
+import { andThen, together, type MaybePromise } from '../../lib/maybe-promise.js'
 import type { Books } from '../contexts/books/index.js'
 import type { Contexts } from '../contexts/index.js'
+import { repeatOnlyId } from '../contexts/repeat-only.js'
 import { variantOf } from '../routes/hints.js'
 import type { Routes } from '../routes/index.js'
 import type { Settings } from '../settings.js'
 import { subjectFingerprint, subjectOf } from '../subjects/subject.js'
 import type { Issuer, PreparedTarget } from './issuer.js'
+import { readQuestion, resume } from './resume.js'
 
 /** What the context route needs of the plugin. */
 export interface IssuingServices {
@@ -18,6 +20,13 @@ export interface IssuingServices {
   issuer: Issuer
   books: Books
   contexts: Contexts
+}
+
+/** A request for one context, and who has sent it. */
+interface Asked {
+  target: PreparedTarget
+  subject: string | undefined
+  extras: Extras
 }
 
 /** `request.body` has the target or targets, and `extras` has the fields of our extensions. */
@@ -41,19 +50,34 @@ export function answerContextRequest(
 
   const target = prepare(body)
   return andThen(subjectOf(request, settings), subject => {
-    if (extras.void === undefined) return issueOne(services, target, subject, extras)
+    const asked = { target, subject, extras }
+    if (extras.resume !== undefined) return issueToResume(services, request, asked)
+    if (extras.void === undefined) return issueOne(services, asked)
     return contexts.void(extras.void).then(async voided => {
-      const issued = await issueOne(services, target, subject, extras)
+      const issued = await issueOne(services, asked)
       return { ...issued, voided }
     })
   })
 }
 
+/** The void comes first, so that a try that is on its way cannot change what the client is told. */
+async function issueToResume(
+  { settings, routes, issuer, contexts }: IssuingServices,
+  { log }: FastifyRequest,
+  { target, subject, extras }: Asked
+): Promise<object> {
+  const question = readQuestion(extras.resume)
+  const voided = extras.void === undefined ? undefined : await contexts.void(extras.void)
+
+  const asker = { subject: subjectFingerprint(subject), steps: routes.steps, settings, log }
+  const { answer, repeatable } = await resume(question, asker)
+  const context = await issuer.issue(target, subject, repeatable && repeatOnlyId(repeatable))
+  return { ...context, voided, resumed: answer }
+}
+
 function issueOne(
   { settings, routes, issuer, books }: IssuingServices,
-  target: PreparedTarget,
-  subject: string | undefined,
-  extras: Extras
+  { target, subject, extras }: Asked
 ): MaybePromise<object> {
   if (extras.book !== true || !settings.books) return issuer.issue(target, subject)
 
@@ -70,12 +94,5 @@ function issueBatch(
   targets: PreparedTarget[],
   subject: string | undefined
 ): MaybePromise<AshContext[]> {
-  // A throw becomes a rejection. Otherwise the writes before it would have no one to hear theirs.
-  const pending = targets.map(target => attempt(() => issuer.issue(target, subject), reject))
-  if (!pending.some(isPromise)) return pending as AshContext[]
-  return Promise.all(pending.map(each => Promise.resolve(each)))
-}
-
-async function reject(error: unknown): Promise<never> {
-  throw error
+  return together(targets.map(target => () => issuer.issue(target, subject)))
 }

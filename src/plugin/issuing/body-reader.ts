@@ -58,8 +58,8 @@ class ContextBodyReader {
     const mustParse = tap !== undefined && !isParsed(request.body)
 
     return andThen(mustParse ? parse(request, tap) : request.body, body => {
-      const { book, routes, version, void: voiding, ...target } = Object(body) as Extras
-      this.extras = { book, routes, version, void: voiding }
+      const { book, routes, version, void: voiding, resume, ...target } = Object(body) as Extras
+      this.extras = { book, routes, version, void: voiding, resume }
       request.body = isObject(body) ? target : body
     })
   }

@@ -58,11 +58,14 @@ export class Issuer {
     return prepared
   }
 
-  issue({ target, hints }: PreparedTarget, subject: string | undefined): MaybePromise<AshContext> {
+  issue(
+    { target, hints }: PreparedTarget,
+    subject: string | undefined,
+    id = generateContextId()
+  ): MaybePromise<AshContext> {
     const { store, contextTtlSeconds } = this.settings
     const now = Date.now()
     const issuedAt = Math.floor(now / 1000)
-    const id = generateContextId()
     const nonce = generateNonce()
     const owner = subjectFingerprint(subject)
     const record = writeContext({

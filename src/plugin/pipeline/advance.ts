@@ -91,7 +91,8 @@ function mainCause(thrown: unknown, context: Context | undefined): MaybePromise<
 }
 
 function adviceFor({ route, services }: RequestState, error: AshError): Advice | undefined {
-  const reason = error instanceof ReasonedError ? { reason: error.reason } : undefined
-  if (!HINTED_CODES.includes(error.code)) return reason
-  return { ...reason, ...services.routes.adviceFor(route) }
+  const isReasoned = error instanceof ReasonedError
+  const cause = isReasoned ? { reason: error.reason, ...error.place } : undefined
+  if (!HINTED_CODES.includes(error.code)) return cause
+  return { ...cause, ...services.routes.adviceFor(route) }
 }

@@ -3,13 +3,15 @@
 //   a first try:  claim the key, use the context up, claim the link, note that the handler may run
 //   a repeat:     find the key held, use the context up, then replay the call or take it over
 import { alreadyUsed } from '../contexts/context.js'
+import { callRepeatedBy } from '../contexts/repeat-only.js'
 import { checkOrWaive } from '../errors/waive.js'
-import { checkLink, findLink, type OpenLink } from '../flows/links.js'
-import { IdempotentCall } from '../idempotency/call.js'
+import { checkLink, findLink, firstPlace, type OpenLink } from '../flows/order.js'
+import { IdempotentCall, type TryFacts } from '../idempotency/call.js'
 import { finishSuccess } from '../idempotency/endings.js'
 import { CallHold } from '../idempotency/hold.js'
 import type { CallRequest } from '../idempotency/key.js'
 import { retryOnceOrLog, warnIfLapsed } from '../idempotency/log.js'
+import { hashCall } from '../idempotency/record.js'
 import { answerRepeat, inProgress, keyReused } from '../idempotency/repeat.js'
 import { CallRun, NOT_LINKED } from '../idempotency/run.js'
 import type { CallEntry } from '../idempotency/slot.js'
@@ -27,16 +29,17 @@ export async function claimWithKey(
   admission: Admission,
   asked: CallRequest
 ): Promise<Claimed> {
-  const { request, reply, route, services } = state
-  const facts = {
-    subject: admission.context.subject,
-    chainHash: admission.headers.chainHash,
-    proof: admission.headers.proof,
-    route: `${request.method} ${route.url}`,
-    chain: route.policy.chain,
-    isWaived: admission.waived !== undefined
-  }
+  const { reply, route, services } = state
+  const facts = readTryFacts(state, admission)
+  const toRepeat = callRepeatedBy(admission.headers.contextId)
+  // The context route has let a user take up the call that they made as a guest.
+  const isGuestsCall =
+    toRepeat !== undefined && route.policy.fromGuest && toRepeat === hashCall('', asked.key)
+  if (isGuestsCall) facts.subject = ''
   const call = new IdempotentCall(asked, facts, services.settings, reply)
+  if (toRepeat !== undefined) {
+    return meetHolder(state, admission, call, await call.findToRepeat(toRepeat))
+  }
 
   let holder: CallHold | CallEntry
   try {
@@ -46,11 +49,36 @@ export async function claimWithKey(
     await call.abandon()
     throw error
   }
+  return meetHolder(state, admission, call, holder)
+}
 
+function readTryFacts(
+  { request, route }: RequestState,
+  { headers, context, binding, waived }: Admission
+): TryFacts {
+  const { chain } = route.policy
+  return {
+    subject: context.subject,
+    chainHash: headers.chainHash,
+    proof: headers.proof,
+    route: `${request.method} ${route.url}`,
+    firstPlace: chain === 'start' ? firstPlace(request, context.secretFor(binding)) : undefined,
+    continuesFlow: chain === 'continue',
+    isWaived: waived !== undefined
+  }
+}
+
+/** For a try that has found the key held. */
+async function meetHolder(
+  state: RequestState,
+  admission: Admission,
+  call: IdempotentCall,
+  holder: CallEntry
+): Promise<Claimed> {
   // A copy of this very try has the key. Were this copy to get the context, neither would run.
   if (call.isCopyOf(holder.record)) throw alreadyUsed()
   await spendContext(state, admission)
-  if (!call.repeats(holder.record)) return refuseReusedKey(state, admission)
+  if (!(await call.repeats(holder.record))) return refuseReusedKey(state, admission)
   return claimRepeat(state, call, holder)
 }
 
@@ -94,6 +122,7 @@ async function claimRepeat(
 
   if (record.state === 'done') {
     await retryOnceOrLog(call.log, NOT_LINKED, () => finishSuccess(call.slot, holder))
+    await call.aliasLink(record)
     return { chain: null, attemptId, interceptor: answerRepeat(record, reply, services.settings) }
   }
 

@@ -3,8 +3,8 @@
 import type { AshError } from '../../core/errors.js'
 import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { alreadyUsed, checkExpiry, notFound } from '../contexts/context.js'
-import { checkLink, type OpenLink } from '../flows/links.js'
-import { beginStep, type FlowStep } from '../flows/step.js'
+import { checkLink, firstPlace, type OpenLink } from '../flows/order.js'
+import { beginFirstStep, beginNextStep, type FlowStep } from '../flows/step.js'
 import type { WatchedRun } from '../idempotency/watch-run.js'
 import type { AshChain } from '../types.js'
 import type { Admission, RequestState } from './state.js'
@@ -50,10 +50,11 @@ function checkSpent(wasUnused: boolean | undefined): void {
 
 function claimLink(
   { request, reply, route, services }: RequestState,
-  { headers, context }: Admission,
+  { headers, context, binding }: Admission,
   previous: OpenLink | undefined
 ): MaybePromise<FlowStep> {
   const { contextId, proof } = headers
   const step = { request, reply, url: route.url, contextId, proof, subject: context.subject }
-  return beginStep(step, previous, services.settings)
+  if (previous !== undefined) return beginNextStep(step, previous, services.settings)
+  return beginFirstStep(step, firstPlace(request, context.secretFor(binding)), services.settings)
 }

@@ -1,4 +1,4 @@
-// Finds mistakes in how the routes of flows name each other.
+// How the routes of flows name each other, and the mistakes in that.
 import type { FastifyInstance } from 'fastify'
 import { routeName } from '../../guard/reach.js'
 import { SetupError } from '../../guard/refusal.js'
@@ -11,15 +11,32 @@ export class FlowSteps {
   private readonly hints: HintTable
   /** Each declared route's role in a flow, or `undefined` for none, by `'METHOD /pattern'`. */
   private readonly roles = new Map<string, Policy['chain']>()
+  /** The steps with `fromGuest`. */
+  private readonly takingGuests = new Set<string>()
+  /** The steps that one with `fromGuest` may follow. */
+  private readonly beforeTakingGuests = new Set<string>()
 
   constructor(fastify: FastifyInstance, hints: HintTable) {
     this.fastify = fastify
     this.hints = hints
   }
 
-  add(name: string, role: Policy['chain']): void {
+  add(name: string, policy: Policy | null): void {
     // Routes that differ only in their constraints share a name. It is a step if any of them is.
-    if (!this.isStep(name)) this.roles.set(name, role)
+    if (!this.isStep(name)) this.roles.set(name, policy?.chain)
+    if (!policy?.fromGuest) return
+    this.takingGuests.add(name)
+    policy.after?.forEach(earlier => this.beforeTakingGuests.add(earlier))
+  }
+
+  /** Whether a user may take this step in a guest's flow. */
+  takesGuests(name: string): boolean {
+    return this.takingGuests.has(name)
+  }
+
+  /** Whether a user could have taken the last step of a guest's flow, or could take its next. */
+  mayPassToUser(last: string): boolean {
+    return this.takesGuests(last) || this.beforeTakingGuests.has(last)
   }
 
   /** Throws if a route's `chain.after` names a route that is known to be no step. */

@@ -40,9 +40,9 @@ export const declaredPolicies = new WeakMap<object, Policy | null>()
  */
 export class Routes {
   readonly hints: HintTable
+  readonly steps: FlowSteps
   private readonly fastify: FastifyInstance
   private readonly settings: Settings
-  private readonly steps: FlowSteps
   private readonly byConfig = new WeakMap<object, ProtectedRoute>()
   private builtTable: RouteTable | undefined
   private hasWarned = false
@@ -131,7 +131,7 @@ export class Routes {
     // For "/" under a prefix, Fastify adds a second route with the slash, and changes the URL.
     const patterns = new Set([url, options.url])
     for (const method of [options.method].flat()) {
-      this.steps.add(`${method} ${url}`, policy?.chain)
+      this.steps.add(`${method} ${url}`, policy)
       for (const pattern of patterns) {
         this.hints.add({ method, pattern, constraints, hints: policy?.hints ?? {} })
       }

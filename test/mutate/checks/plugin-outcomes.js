@@ -63,7 +63,7 @@ export default {
   'plugin/outcomes/in-flight.js': [
     { rule: 'close() waits for calls and steps.', from: 'this.running.size > 0', to: 'false' }
   ],
-  'plugin/flows/links.js': [
+  'plugin/flows/order.js': [
     {
       rule: "A guest's flow is continued only with fromGuest.",
       from: 'policy.fromGuest ?',

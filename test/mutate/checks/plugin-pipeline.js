@@ -115,8 +115,8 @@ export default {
     },
     {
       rule: 'A repeat uses its context up.',
-      from: 'await spendContext(state, admission); if (!call',
-      to: 'if (!call'
+      from: 'await spendContext(state, admission); if (!(await call',
+      to: 'if (!(await call'
     }
   ],
   'plugin/pipeline/internals/own-hooks.js': [

@@ -87,7 +87,11 @@ export default {
     { rule: 'A claim that may land late is revoked.', from: 'if (mayYetClaim)', to: 'if (false)' }
   ],
   'plugin/flows/call-links.js': [
-    { rule: 'A call gives back only its own claim.', from: 'claim?.holder === holder', to: 'claim' }
+    {
+      rule: 'A call gives back only its own claim.',
+      from: 'link?.claim?.holder !== holder',
+      to: '!link?.claim'
+    }
   ],
   'plugin/flows/links.js': [
     { rule: 'Only a revoked claim is undone.', from: 'revoked === undefined', to: 'false' }
@@ -104,7 +108,7 @@ export default {
   'plugin/idempotency/overruled.js': [
     {
       rule: "A woken run is not given another request's answer.",
-      from: '&& call.repeats(holder)',
+      from: '&& isRepeat',
       to: ''
     }
   ]

@@ -1,0 +1,67 @@
+// How the list of a flow's kept calls changes, as pure functions.
+import type { KeptCall } from './record.js'
+
+/** How many earlier calls may stay beside the last one. */
+const MAX_EARLIER_CALLS = 2
+
+/** A key names a call for one user only. A call's user may change from one try to the next. */
+export function isSameCall(a: KeptCall, b: KeptCall): boolean {
+  return a.sender === b.sender || (a.key === b.key && a.owner === b.owner)
+}
+
+export function withoutCall(calls: KeptCall[], call: KeptCall): KeptCall[] {
+  return calls.filter(other => !isSameCall(other, call))
+}
+
+/**
+ * Puts a call in the list before a try is sent. `isOnce` says that its route cannot follow itself.
+ * A call replaces those before it, but for two kinds, which will have it refused: one with no known
+ * end, and a success on the very route that cannot be taken twice.
+ */
+export function withTry(calls: KeptCall[], call: KeptCall, isOnce: boolean): KeptCall[] {
+  const { sender, lastTry, owner, mayHaveRun } = call
+  if (calls.some(other => isSameCall(other, call))) {
+    return changeCall(calls, call, kept => ({
+      sender,
+      lastTry,
+      owner,
+      mayHaveRun: mayHaveRun || kept.mayHaveRun || kept.sender !== sender
+    }))
+  }
+
+  const isSameRoute = (other: KeptCall): boolean =>
+    other.method === call.method && other.path === call.path
+  const earlier = calls.filter(other => !other.hasSucceeded || (isOnce && isSameRoute(other)))
+  return [...earlier.slice(0, MAX_EARLIER_CALLS), call]
+}
+
+export function withSuccess(calls: KeptCall[], call: KeptCall): KeptCall[] {
+  return changeCall(calls, call, () => ({
+    hasSucceeded: true,
+    mayHaveRun: true,
+    lastTry: undefined
+  }))
+}
+
+/** A declined call is forgotten, unless another click's try is under way, and may yet succeed. */
+export function withDecline(calls: KeptCall[], call: KeptCall): KeptCall[] {
+  const isUnderWay = (kept: KeptCall): boolean =>
+    kept.sender !== call.sender && kept.lastTry !== undefined
+  return calls.filter(kept => !isSameCall(kept, call) || isUnderWay(kept))
+}
+
+/** A refused call is forgotten, unless an earlier try or click may have run. */
+export function withRefusal(calls: KeptCall[], call: KeptCall, isInDoubt: boolean): KeptCall[] {
+  return calls.flatMap(kept => {
+    if (kept.sender !== call.sender) return kept
+    return isInDoubt || kept.mayHaveRun ? { ...kept, mayHaveRun: true, lastTry: undefined } : []
+  })
+}
+
+function changeCall(
+  calls: KeptCall[],
+  call: KeptCall,
+  change: (kept: KeptCall) => Partial<KeptCall>
+): KeptCall[] {
+  return calls.map(kept => (isSameCall(kept, call) ? { ...kept, ...change(kept) } : kept))
+}

@@ -13,7 +13,8 @@ export const answered = (status, headers) => () => new Response('from a proxy', 
 /**
  * `routes` gives each path its policy, or `[policy, handler, route options]`. A run answers with
  * its number. Each try takes its fate from `fates`, or else from `otherwise`, and is noted in
- * `tries`.
+ * `tries`. `editAsk` may change what the context route is asked, and `modes` may list each request's
+ * credentials mode.
  */
 export async function roughShop(t, routes, options) {
   const app = await build(t, { subject: request => request.headers.authorization, ...options })
@@ -31,8 +32,11 @@ export async function roughShop(t, routes, options) {
   const shop = { app, fates: [], tries: [], otherwise: send => send(), asking: send => send() }
   shop.client = options =>
     clientOf(request => {
+      const edits = request.isAsk && shop.editAsk
+      const body = edits ? JSON.stringify(shop.editAsk(JSON.parse(request.body))) : request.body
       const send = (changes = {}) =>
-        deliver(app, { ...request, headers: { ...request.headers, ...changes } })
+        deliver(app, { ...request, body, headers: { ...request.headers, ...changes } })
+      shop.modes?.push(request.credentials)
       if (request.isAsk) return shop.asking(send)
       shop.tries.push({
         at: Date.now(),

@@ -192,6 +192,7 @@ t.test('shows the context route once, with every field that it takes and gives',
     'book',
     'method',
     'path',
+    'resume',
     'routes',
     'version',
     'void'

@@ -15,7 +15,7 @@ export class FlowStore {
   readonly #storage: FlowStorage | undefined
   readonly #queues: Queues
   /** What the storage held then. While it still does, `latest` is the same or newer. */
-  #storedText: unknown = null
+  #storedText: string | null = null
 
   /** `storage` is unset if the browser blocks it. */
   constructor(name: string, storage: FlowStorage | undefined, queues: Queues) {
@@ -47,9 +47,11 @@ export class FlowStore {
   }
 
   async #load(): Promise<void> {
-    let text: unknown
+    let text: string | null
     try {
-      text = (await this.#storage?.getItem(this.key)) ?? null
+      const item: unknown = (await this.#storage?.getItem(this.key)) ?? null
+      // Some storage libraries parse what looks like JSON.
+      text = item === null || typeof item === 'string' ? item : JSON.stringify(item)
     } catch {
       return
     }
@@ -57,7 +59,7 @@ export class FlowStore {
 
     this.#storedText = text
     // Nothing means that the flow was cleared. Rubbish says nothing about it.
-    this.latest = text === null ? undefined : (readRecord(text as string) ?? this.latest)
+    this.latest = text === null ? undefined : (readRecord(text) ?? this.latest)
   }
 
   async #save(record: FlowRecord): Promise<void> {

@@ -50,11 +50,11 @@ export function withDecline(calls: KeptCall[], call: KeptCall): KeptCall[] {
   return calls.filter(kept => !isSameCall(kept, call) || isUnderWay(kept))
 }
 
-/** A refused call is forgotten, unless an earlier try or click may have run. */
-export function withRefusal(calls: KeptCall[], call: KeptCall, isInDoubt: boolean): KeptCall[] {
+/** A refused call is forgotten, unless it may have run. It is then sent only as a repeat. */
+export function withRefusal(calls: KeptCall[], call: KeptCall, mayHaveRun: boolean): KeptCall[] {
   return calls.flatMap(kept => {
     if (kept.sender !== call.sender) return kept
-    return isInDoubt || kept.mayHaveRun ? { ...kept, mayHaveRun: true, lastTry: undefined } : []
+    return mayHaveRun || kept.mayHaveRun ? { ...kept, mayHaveRun: true, lastTry: undefined } : []
   })
 }
 

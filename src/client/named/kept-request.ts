@@ -2,6 +2,7 @@
 import { KEY_HEADER } from '../../core/extensions/headers.js'
 import { formatOf, MAX_KEPT_BYTES, type Hints } from '../../core/wire.js'
 import { createCallTarget, mergeHeaders, type CallTarget, type FetchCall } from '../call.js'
+import { resolveCallUrl } from '../options.js'
 import type { Payload } from '../payload.js'
 import type { KeptCall, KeptTarget } from './record.js'
 
@@ -57,7 +58,7 @@ export function restoreTarget(
   base: URL,
   { headers, ...init }: RequestInit
 ): CallTarget {
-  const url = new URL(base.origin + path)
+  const url = resolveCallUrl(base.origin + path, base)
   return createCallTarget(method, url, new Headers(headers), {
     ...init,
     credentials: init.credentials ?? cookies

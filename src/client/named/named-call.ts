@@ -32,8 +32,8 @@ export class NamedCall implements CallFlow {
   /** The context of the call's latest try, on this page or the one before. */
   #lastContextId: string | undefined
   #hasTriedToOpen = false
-  /** Whether the latest try has had an answer that shows it not to have run. */
-  #isRefused = false
+  /** The response that has turned the latest try away, if one has. */
+  #refusal: Response | undefined
 
   /** `repeated` is the kept call, if `resume()` is sending it again. */
   constructor(store: FlowStore, call: FetchCall, record?: FlowRecord, repeated?: KeptCall) {
@@ -74,10 +74,9 @@ export class NamedCall implements CallFlow {
   }
 
   async afterTry(news: TryNews): Promise<void> {
-    const { status, headers } = news.response
+    const { headers } = news.response
     const outcome = readTryOutcome(news.response)
-    // A browser's redirect, with the status 0, may be the handler's own.
-    this.#isRefused = outcome === 'turned-away' && status !== 0
+    if (outcome === 'turned-away') this.#refusal = news.response
     const isStep = news.link !== undefined || news.isUnlinkedSuccess
     const ended = outcome === 'settled' ? this.#mover.kept : undefined
     if (!isStep && ended === undefined) return
@@ -94,8 +93,13 @@ export class NamedCall implements CallFlow {
 
   async afterCall(isInDoubt: boolean): Promise<void> {
     const { kept } = this.#mover
-    if (kept === undefined || !this.#isRefused) return
-    await this.#update(record => ({ ...record, calls: withRefusal(record.calls, kept, isInDoubt) }))
+    if (kept === undefined || this.#refusal === undefined) return
+    // A browser's redirect, with the status 0, may be the handler's own.
+    const mayHaveRun = isInDoubt || this.#refusal.status === 0
+    await this.#update(record => ({
+      ...record,
+      calls: withRefusal(record.calls, kept, mayHaveRun)
+    }))
   }
 
   #noteTry(outgoing: OutgoingTry): void {
@@ -104,7 +108,7 @@ export class NamedCall implements CallFlow {
     const hasNewContext = this.#lastContextId !== undefined && this.#lastContextId !== contextId
     const mayLastHaveRun = hasNewContext && !isProvenUnused(signing.voided)
     this.#lastContextId = contextId
-    this.#isRefused = false
+    this.#refusal = undefined
 
     const mover = this.#mover
     const { secrets } = mover.opener

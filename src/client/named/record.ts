@@ -1,7 +1,6 @@
 // What a named flow keeps in its storage. docs/resuming.md describes it.
-import { isDigest } from '../../core/formats.js'
+import { sha256 } from '#hash'
 import type { Hints, Voiding } from '../../core/wire.js'
-import { isObject } from '../../lib/options.js'
 import { restorePosition, type FlowPosition } from '../flow.js'
 
 export interface KeptTarget {
@@ -45,7 +44,6 @@ export interface Opener {
 }
 
 export interface FlowRecord {
-  format: 1
   position: FlowPosition
   /** The number and the route of the last step that has succeeded: 0 and `null` for none. */
   step: number
@@ -62,95 +60,32 @@ export interface FlowRecord {
   calls: KeptCall[]
 }
 
+interface StoredRecord {
+  format: number
+  hash: string
+  flow: FlowRecord
+}
+
+const FORMAT = 1
+
 export function blankRecord(): FlowRecord {
   const target = { method: 'GET', path: '/' }
-  return { format: 1, position: restorePosition(''), step: 0, last: null, target, calls: [] }
+  return { position: restorePosition(''), step: 0, last: null, target, calls: [] }
 }
 
-type Test = (value: unknown) => boolean
-
-const matching =
-  (form: RegExp): Test =>
-  value =>
-    typeof value === 'string' && form.test(value)
-const optional =
-  (test: Test): Test =>
-  value =>
-    value === undefined || test(value)
-const listOf =
-  (test: Test): Test =>
-  value =>
-    Array.isArray(value) && value.every(test)
-const recordOf =
-  (test: Test): Test =>
-  value =>
-    isObject(value) && Object.values(value).every(test)
-const shape =
-  (fields: Record<string, Test>): Test =>
-  value =>
-    isObject(value) && Object.entries(fields).every(([name, test]) => test(value[name]))
-
-const isText = matching(/^/)
-const isLink = matching(/^(?:[0-9a-f]{64})?$/)
-const isFlag: Test = value => typeof value === 'boolean'
-const isCount: Test = Number.isSafeInteger
-
-const TARGET = {
-  method: isText,
-  // With the slash, the path cannot change the host that it is joined to.
-  path: matching(/^\//),
-  cookies: optional(matching(/^(?:omit|same-origin|include)$/))
-}
-const isOpener = shape({ name: isText, secrets: listOf(isDigest) })
-
-const isKeptCall = shape({
-  ...TARGET,
-  sender: isText,
-  key: isText,
-  owner: optional(isText),
-  headers: recordOf(isText),
-  withheld: listOf(isText),
-  body: optional(isText),
-  link: isLink,
-  step: isCount,
-  sentAt: isCount,
-  lastTry: optional(shape({ context_id: isText, binding: isText, proof: isDigest })),
-  mayHaveRun: isFlag,
-  hasSucceeded: isFlag
-})
-
-const isFlowRecord = shape({
-  format: value => value === 1,
-  position: shape({
-    link: isLink,
-    salt: isText,
-    isUnlinked: isFlag,
-    lastKey: optional(shape({ value: isText, request: isText, origin: isText })),
-    successes: optional(recordOf(isCount))
-  }),
-  step: isCount,
-  last: value => value === null || isText(value),
-  owner: optional(isText),
-  target: shape(TARGET),
-  opener: optional(isOpener),
-  nextOpener: optional(isOpener),
-  calls: listOf(isKeptCall)
-})
-
+/** The record is stored with its hash, so that a spoilt one is never taken for a call to send. */
 export function writeRecord(record: FlowRecord): string {
-  return JSON.stringify({ ...record, position: { ...record.position, isRestored: undefined } })
+  const flow = { ...record, position: { ...record.position, isRestored: undefined } }
+  return JSON.stringify({ format: FORMAT, hash: sha256(JSON.stringify(flow)), flow })
 }
 
-/** Gives `undefined` for anything but a record. */
+/** Gives `undefined` for anything but what `writeRecord` has made. */
 export function readRecord(text: string): FlowRecord | undefined {
   try {
-    const record = JSON.parse(text) as FlowRecord
-    if (!isFlowRecord(record)) return undefined
-    // This throws for a name or a value that no header can have.
-    record.calls.forEach(call => new Headers(call.headers))
+    const { format, hash, flow } = JSON.parse(text) as StoredRecord
+    if (format !== FORMAT || hash !== sha256(JSON.stringify(flow))) return undefined
     // Another page has written it, and may have sent the next step since.
-    record.position.isRestored = true
-    return record
+    return { ...flow, position: { ...flow.position, isRestored: true } }
   } catch {
     return undefined
   }

@@ -27,17 +27,22 @@ export interface Resuming {
 
 export interface Repeated {
   call: KeptCall
-  response: Response
+  /** `undefined` if no try has been answered in time. */
+  response: Response | undefined
   /** Whether the response leaves it open how the call has ended. */
   isInDoubt: boolean
 }
+
+const NOT_REPEATABLE =
+  "The outcome is unknown, and the flow's last call cannot be repeated safely: its key may have " +
+  'expired, or its route has changed. Look up how it ended before you start again.'
 
 /** Ends the tries of a call that must not be sent. */
 class NotSent extends Error {
   readonly decision: ResendDecision
 
   constructor(decision: ResendDecision) {
-    super('The call cannot be repeated safely: its key may have expired, or its route has changed.')
+    super('The kept call is not to be sent.')
     this.decision = decision
   }
 }
@@ -85,13 +90,24 @@ export async function repeatKeptCall(
     const isInDoubt = retry.isInDoubt && response.headers.get('x-ash-outcome') === 'unknown'
     return { call: kept, response, isInDoubt }
   } catch (error) {
-    // `resumeFlow` may yet wait for the context route.
+    if (error instanceof NotSent) return endUnsent(store, kept, error.decision)
+    // `resumeFlow` may yet wait for the context route, or learn from it how the call has ended.
     if (error instanceof AshContextError) throw error
-    if (!(error instanceof NotSent)) throw kept.hasSucceeded ? error : retry.finishWithError(error)
-    if (error.decision === 'unknown') throw new AshOutcomeError(kept.key, error)
-    if (error.decision === 'forget') await forget(store, kept)
-    return undefined
+    const callersError = retry.finishWithError(error)
+    if (!retry.isInDoubt || init.signal?.aborted) throw callersError
+    return { call: kept, response: undefined, isInDoubt: true }
   }
+}
+
+async function endUnsent(
+  store: FlowStore,
+  kept: KeptCall,
+  decision: ResendDecision
+): Promise<undefined> {
+  if (decision === 'unknown') {
+    throw new AshOutcomeError(kept.key, undefined, { message: NOT_REPEATABLE })
+  }
+  if (decision === 'forget') await forget(store, kept)
 }
 
 /** A click that has taken the call over since keeps it. */

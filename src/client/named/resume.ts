@@ -122,7 +122,7 @@ async function conclude(store: FlowStore, { asked, reply, repeated }: Round): Pr
     standing === null && record?.position.link === asked.position.link && asked.position.link !== ''
   const isAnothers = record?.owner !== undefined && record.owner !== owner
   const { last, step } = record === undefined || isGone || isAnothers ? NO_FLOW : record
-  if (repeated === undefined) return { last, step, response: undefined }
+  if (repeated?.response === undefined) return { last, step, response: undefined }
 
   const { call, response } = repeated
   const hasSucceeded = resumed

@@ -11,6 +11,8 @@ export interface CallKey {
   request: string
   /** Whether the caller gave the key, or it is random, or it derives from the flow and request. */
   origin: 'caller' | 'random' | 'step'
+  /** For a random key that opens a flow: the secret that it is a hash of. */
+  seed?: string
 }
 
 export interface FlowPosition {

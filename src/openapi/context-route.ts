@@ -54,6 +54,7 @@ export const CONTEXT_ROUTE_SCHEMA = {
         properties: {
           secrets: { type: 'array', items: text('A secret that the flow may have.') },
           link: text('The link that the client stands on.'),
+          seed: text('What the key of the opening call was made of.'),
           call: {
             description: 'A call that the client may repeat.',
             type: 'object',

@@ -1,5 +1,6 @@
 import { sha256 } from '#hash'
 import { KEY_HEADER } from '../../core/extensions/headers.js'
+import { keyOfSeed } from '../../core/extensions/resume.js'
 import { randomHex } from '../../core/random.js'
 import type { Hints } from '../../core/wire.js'
 import type { FetchCall } from '../call.js'
@@ -22,6 +23,10 @@ export function chooseKey(
 
   const callerKey = headers[KEY_HEADER] as string | undefined
   if (callerKey !== undefined) return { value: callerKey, request, origin: 'caller' }
+  if (hints.chain === 'start') {
+    const seed = randomHex(32)
+    return { value: keyOfSeed(seed), request, origin: 'random', seed }
+  }
   if (!isStep) return { value: randomHex(16), request, origin: 'random' }
 
   // A second click may come after the first has been answered, and has moved the flow.

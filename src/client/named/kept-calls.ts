@@ -14,11 +14,10 @@ export function withoutCall(calls: KeptCall[], call: KeptCall): KeptCall[] {
 }
 
 /**
- * Puts a call in the list before a try is sent. `isOnce` says that its route cannot follow itself.
- * A call replaces those before it, but for two kinds, which will have it refused: one with no known
- * end, and a success on the very route that cannot be taken twice.
+ * Puts a call in the list before a try is sent. It replaces those that have succeeded. One with no
+ * known end stays, since it may hold the link, and this call is then refused.
  */
-export function withTry(calls: KeptCall[], call: KeptCall, isOnce: boolean): KeptCall[] {
+export function withTry(calls: KeptCall[], call: KeptCall): KeptCall[] {
   const { sender, lastTry, owner, mayHaveRun } = call
   if (calls.some(other => isSameCall(other, call))) {
     return changeCall(calls, call, kept => ({
@@ -29,9 +28,7 @@ export function withTry(calls: KeptCall[], call: KeptCall, isOnce: boolean): Kep
     }))
   }
 
-  const isSameRoute = (other: KeptCall): boolean =>
-    other.method === call.method && other.path === call.path
-  const earlier = calls.filter(other => !other.hasSucceeded || (isOnce && isSameRoute(other)))
+  const earlier = calls.filter(other => !other.hasSucceeded)
   return [...earlier.slice(0, MAX_EARLIER_CALLS), call]
 }
 
@@ -56,6 +53,12 @@ export function withRefusal(calls: KeptCall[], call: KeptCall, mayHaveRun: boole
     if (kept.sender !== call.sender) return kept
     return mayHaveRun || kept.mayHaveRun ? { ...kept, mayHaveRun: true, lastTry: undefined } : []
   })
+}
+
+/** Brings back the step that a refused call has replaced, if no other call has taken its place. */
+export function withEarlierStep(calls: KeptCall[], before: KeptCall[]): KeptCall[] {
+  if (calls.length > 0) return calls
+  return before.filter(call => call.hasSucceeded && call.chain === 'continue')
 }
 
 function changeCall(

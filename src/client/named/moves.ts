@@ -73,7 +73,7 @@ export function joinSecrets(earlier: string[], later: string[]): string[] {
 }
 
 /** Adds the secrets of the tries that an earlier page or click has made with the same key. */
-function completeOpener({ nextOpener }: FlowRecord, { name, secrets }: Opener): Opener {
-  const earlier = nextOpener?.name === name ? nextOpener.secrets : []
-  return { name, secrets: joinSecrets(earlier, secrets) }
+function completeOpener({ nextOpener }: FlowRecord, opener: Opener): Opener {
+  if (nextOpener?.name !== opener.name) return opener
+  return { ...nextOpener, secrets: joinSecrets(nextOpener.secrets, opener.secrets) }
 }

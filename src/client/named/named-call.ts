@@ -7,7 +7,14 @@ import type { CallFlow, FlowPosition, OutgoingTry, TryNews } from '../flow.js'
 import { readTryOutcome } from '../idempotency/outcome.js'
 import { isProvenUnused } from '../voiding.js'
 import type { FlowStore } from './flow-store.js'
-import { isSameCall, withDecline, withRefusal, withSuccess, withTry } from './kept-calls.js'
+import {
+  isSameCall,
+  withDecline,
+  withEarlierStep,
+  withRefusal,
+  withSuccess,
+  withTry
+} from './kept-calls.js'
 import { keepRequest, keepTarget } from './kept-request.js'
 import {
   isCurrent,
@@ -59,7 +66,7 @@ export class NamedCall implements CallFlow {
   /** A reload may come before the answer, so the call and a new flow's secret are stored first. */
   async beforeTry(outgoing: OutgoingTry): Promise<void> {
     this.#noteTry(outgoing)
-    const { chain, once = false } = outgoing.signing.hints
+    const { chain } = outgoing.signing.hints
     const { kept } = this.#mover
     if (kept === undefined && chain !== 'start') return
 
@@ -68,7 +75,7 @@ export class NamedCall implements CallFlow {
       if (kept === undefined) return record
       const isListed = record.calls.some(other => isSameCall(other, kept))
       if (!isListed && !isCurrent(record, this.#mover)) return record
-      return { ...record, calls: withTry(record.calls, kept, once) }
+      return { ...record, calls: withTry(record.calls, kept) }
     })
     await unlessAborted(this.#call.init.signal, () => writing)
   }
@@ -96,10 +103,16 @@ export class NamedCall implements CallFlow {
     if (kept === undefined || this.#refusal === undefined) return
     // A browser's redirect, with the status 0, may be the handler's own.
     const mayHaveRun = isInDoubt || this.#refusal.status === 0
-    await this.#update(record => ({
-      ...record,
-      calls: withRefusal(record.calls, kept, mayHaveRun)
-    }))
+    const isOutOfOrder = this.#refusal.headers.get('x-ash-error') === 'ASH_CHAIN_BROKEN'
+    await this.#update(record => {
+      const calls = withRefusal(record.calls, kept, mayHaveRun)
+      // A click that comes after Pay is no step, and must not cost the receipt.
+      const restores = isOutOfOrder && isCurrent(record, this.#mover)
+      return {
+        ...record,
+        calls: restores ? withEarlierStep(calls, this.#recordAtCall.calls) : calls
+      }
+    })
   }
 
   #noteTry(outgoing: OutgoingTry): void {
@@ -114,7 +127,11 @@ export class NamedCall implements CallFlow {
     const { secrets } = mover.opener
     const earlier = mayLastHaveRun ? secrets : secrets.slice(0, -1)
     const name = key?.value ?? this.#sender
-    mover.opener = { name, secrets: joinSecrets(earlier, [flowSecretFor(signing)]) }
+    mover.opener = {
+      name,
+      secrets: joinSecrets(earlier, [flowSecretFor(signing)]),
+      seed: key?.seed
+    }
     mover.owner = owner
 
     const kept = mover.kept ?? this.#keep(outgoing)
@@ -151,7 +168,9 @@ export class NamedCall implements CallFlow {
   /** A later try must not displace a newer call, nor a repeat the flow that its call has opened. */
   #tryToOpen(record: FlowRecord): FlowRecord {
     const { name } = this.#mover.opener
-    const isNew = !this.#hasTriedToOpen && record.opener?.name !== name
+    // A second click's context may come when the first click's flow has gone on.
+    const hasGoneOn = record.position.link !== this.atCall.link && record.step > 1
+    const isNew = !this.#hasTriedToOpen && !hasGoneOn && record.opener?.name !== name
     this.#hasTriedToOpen = true
     return isNew || record.nextOpener?.name === name ? withNextOpener(record, this.#mover) : record
   }

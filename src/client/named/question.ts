@@ -22,7 +22,7 @@ export interface ServerReply {
 }
 
 /** A flow that was being opened comes before the one that it was to replace. */
-export function secretsOf({ nextOpener, opener }: FlowRecord): string[] {
+function secretsOf({ nextOpener, opener }: FlowRecord): string[] {
   return [...(nextOpener?.secrets ?? []), ...(opener?.secrets ?? [])]
 }
 
@@ -34,6 +34,7 @@ export async function askServer(
   const resume = {
     secrets: secretsOf(record),
     link: record.position.link || undefined,
+    seed: record.opener?.seed,
     call: call && { key: call.key, owner: call.owner }
   }
   const signing = await contexts.requestSingle(target, { resume, void: voiding })

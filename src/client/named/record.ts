@@ -41,6 +41,8 @@ export interface Opener {
   name: string
   /** Each try has a secret, and the flow gets that of the try that has opened it. */
   secrets: string[]
+  /** The seed of the call's key. It serves if a try from a copy of the tab has opened the flow. */
+  seed?: string
 }
 
 export interface FlowRecord {

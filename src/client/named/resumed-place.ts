@@ -13,7 +13,10 @@ export function withStanding(
   owner: string | undefined
 ): FlowRecord | undefined {
   const fits = (secret: string): boolean => flowIdOf(secret) === id
-  const opener = [record.nextOpener, record.opener].find(each => each?.secrets.some(fits))
+  const fitting = [asked.nextOpener, asked.opener].find(each => each?.secrets.some(fits))
+  // If no secret fits, the server has gone by the seed.
+  const name = (fitting ?? asked.opener)?.name
+  const opener = [record.nextOpener, record.opener].find(each => each?.name === name)
   if (opener === undefined) return undefined
 
   const isSameFlow = opener === record.opener
@@ -35,7 +38,7 @@ export function withStanding(
     step,
     last,
     owner,
-    opener: { name: opener.name, secrets: opener.secrets.filter(fits) },
+    opener: { ...opener, secrets: opener.secrets.filter(fits) },
     nextOpener,
     calls
   }

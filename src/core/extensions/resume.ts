@@ -10,6 +10,8 @@ export interface ResumeQuestion {
   secrets: string[]
   /** The link that the client stands on. */
   link?: string
+  /** What the key of the call that opened the flow was made of. It serves if no secret fits. */
+  seed?: string
   /** A call that the client may repeat, with the `owner` that its context had. */
   call?: { key: string; owner?: string }
 }
@@ -52,4 +54,9 @@ export function flowSecretOf(clientSecret: string): string {
 /** A flow's id is a hash of its secret, so the server needs to store nothing to check one. */
 export function flowIdOf(flowSecret: string): string {
   return `flow_${sha256(flowSecret).slice(0, 32)}`
+}
+
+/** The key of a call that opens a flow. A request shows the key, but not its seed. */
+export function keyOfSeed(seed: string): string {
+  return sha256(`key|${seed}`).slice(0, 32)
 }

@@ -3,6 +3,7 @@ import type { FastifyBaseLogger } from 'fastify'
 import { invalid } from '../../core/errors.js'
 import {
   flowIdOf,
+  keyOfSeed,
   MAX_FLOW_SECRETS,
   type CallStanding,
   type ResumeAnswer,
@@ -10,7 +11,7 @@ import {
 } from '../../core/extensions/resume.js'
 import { isDigest } from '../../core/formats.js'
 import { isObject } from '../../lib/options.js'
-import { lookUpLink } from '../flows/links.js'
+import { lookUpLink, readStoredLink } from '../flows/links.js'
 import type { FoundLink } from '../flows/record.js'
 import { findNewestLink } from '../flows/standing.js'
 import { finishSuccess } from '../idempotency/endings.js'
@@ -43,20 +44,23 @@ interface FoundStanding {
 
 /** Checks the question's form. A key is given back without its quotes. */
 export function readQuestion(asked: unknown): ResumeQuestion {
-  const { secrets, link, call } = Object(asked) as Partial<ResumeQuestion>
+  const { secrets, link, seed, call } = Object(asked) as Partial<ResumeQuestion>
   const hasSecrets = Array.isArray(secrets) && secrets.length <= MAX_FLOW_SECRETS
   const isCall = isObject(call) && typeof call.key === 'string' && isOptionalText(call.owner)
   if (
     !hasSecrets ||
     !secrets.every(isDigest) ||
-    (link !== undefined && !isDigest(link)) ||
+    ![link, seed].every(value => value === undefined || isDigest(value)) ||
     (call !== undefined && !isCall)
   ) {
-    throw invalid('"resume" must be { "secrets", "link", "call" }, with 16 secrets at most.')
+    throw invalid(
+      '"resume" must be { "secrets", "link", "seed", "call" }, with 16 secrets at most.'
+    )
   }
   return {
     secrets: secrets.map(secret => secret.toLowerCase()),
     link: link?.toLowerCase(),
+    seed: seed?.toLowerCase(),
     call: call && { key: parseKey(call.key), owner: call.owner }
   }
 }
@@ -67,10 +71,29 @@ function isOptionalText(value: unknown): boolean {
 
 /** The call is looked up first, so that the flow is never older than what is said of the call. */
 export async function resume(question: ResumeQuestion, asker: Asker): Promise<Resumption> {
-  const flowIds = question.secrets.map(flowIdOf)
+  const flowIds = await findOwnFlowIds(question, asker)
   const call = question.call && (await findCallStanding(question.call, flowIds, asker))
   const flow = await findFlowStanding(flowIds, question.link, asker)
   return { answer: { flow, call: call?.standing }, repeatable: call?.hash }
+}
+
+/** The ids of the flows whose secret the asker has shown. */
+async function findOwnFlowIds(
+  { secrets, link, seed }: ResumeQuestion,
+  { subject, settings }: Asker
+): Promise<string[]> {
+  const flowIds = secrets.map(flowIdOf)
+  if (link === undefined || seed === undefined) return flowIds
+
+  // The seed counts only for the asker's own link. Once a key has expired, anyone may have used it.
+  const flowId = (await readStoredLink(link, settings))?.record?.flowId
+  if (flowId === undefined || flowIds.includes(flowId)) return flowIds
+  for (const owner of new Set([subject, ''])) {
+    const opener = await new CallSlot(hashCall(owner, keyOfSeed(seed)), settings).find()
+    const flow = opener?.record.flow
+    if (flow?.id === flowId && flow.step === 1) return [...flowIds, flowId]
+  }
+  return flowIds
 }
 
 async function findCallStanding(

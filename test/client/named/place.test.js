@@ -132,6 +132,25 @@ for (const path of ['/cart', '/basket']) {
   })
 }
 
+t.test('a second click whose context is slow does not replace a flow that has paid', async t => {
+  const shop = await checkout(t, { books: false })
+  const page = shop.open()
+  // The client learns that there are no books, and its calls then wait for no shared one.
+  await page.send('/coupon')
+  const [asked, released] = [gate(), gate()]
+  shop.asking = send => {
+    shop.asking = next => next()
+    asked.open()
+    return released.then(() => send())
+  }
+  const slow = page.start('/cart')
+  await ended(asked)
+  for (const path of ['/cart', '/shipping', '/pay']) await page.send(path)
+  released.open()
+  await ended(slow)
+  t.strictSame(await shop.open().resume(), paid())
+})
+
 t.test('a repeat of the call that opened a flow leaves the flow where it is', async t => {
   const shop = await checkout(t)
   const page = shop.open()

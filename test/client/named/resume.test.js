@@ -179,14 +179,41 @@ t.test('a refused click does not cost the receipt of the Pay before it', async t
       else await shop.interrupt(page, closedAfter, '/pay', { note: 'first' })
 
       t.has(await (await shop.open().send('/pay')).json(), { http_status: 474, last: 'POST /pay' })
-      for (const note of ['a', 'b', 'c']) {
-        await shop.interrupt(shop.open(), closedBefore, '/pay', { note })
-      }
-      t.equal(shop.stored().calls.length, 3)
+      t.equal((await shop.open().send('/shipping')).status, 474)
       t.strictSame(await shop.open().resume(), paid({ note: 'first' }))
     })
   }
 })
+
+t.test('a call with no known end outlasts any number of later ones', async t => {
+  const shop = await checkout(t)
+  await shop.interrupt(await shop.atTheTill(), closedAfter, '/pay', { note: 'first' })
+  for (const note of ['a', 'b', 'c']) {
+    await shop.interrupt(shop.open(), closedBefore, '/pay', { note })
+  }
+  t.equal(shop.stored().calls.length, 3)
+  t.strictSame(await shop.open().resume(), paid({ note: 'first' }))
+})
+
+for (const user of [undefined, 'ann']) {
+  t.test(`a tab can resume a flow that its copy has opened, as ${user ?? 'a guest'}`, async t => {
+    const shop = await checkout(t)
+    const page = shop.open({ user })
+    let copy
+    shop.fates.push(async () => {
+      copy = shop.open({ user, storage: storageOf(shop.storage) })
+      await copy.flow.resume()
+      return unsent()
+    })
+    await page.send('/cart')
+    await copy.send('/shipping')
+    t.strictSame(
+      { resumed: await page.resume(), runs: shop.runsOf('/cart') },
+      { resumed: AT_SHIPPING, runs: 1 }
+    )
+    t.equal((await page.send('/pay')).status, 200)
+  })
+}
 
 t.test('it repeats an idempotent call that is no step', async t => {
   const shop = await checkout(t)
@@ -230,6 +257,23 @@ t.test('a guest who has paid and signs in gets the receipt, where Pay takes gues
     t.strictSame(await shop.open({ user: 'ann' }).resume(), paid())
   }
   t.equal(shop.runsOf('/pay'), 1)
+})
+
+t.test("a guest's call to open a flow is left for the guest, when a user resumes", async t => {
+  const pay = { chain: { after: 'POST /shipping', fromGuest: true } }
+  const shop = await checkout(t, { pay })
+  await shop.interrupt(await shop.atTheTill(), closedBefore, '/cart')
+  t.strictSame(await shop.open({ user: 'ann' }).resume(), AT_SHIPPING)
+  t.strictSame(
+    { kept: shop.stored().calls.map(call => call.path), runs: shop.runsOf('/cart') },
+    { kept: ['/cart'], runs: 1 }
+  )
+})
+
+t.test('it repeats a call that has no body', async t => {
+  const shop = await checkout(t)
+  await shop.interrupt(await shop.atTheTill(), closedAfter, '/pay', {}, { json: undefined })
+  t.strictSame(await shop.open().resume(), paid())
 })
 
 t.test('two at once, as a framework may make them, both give the answer', async t => {
@@ -280,6 +324,14 @@ t.test('it waits for the context route only if a step may have run', async t => 
   t.match(await shop.open({ retrySeconds: 1 }).resume(), { ...UNKNOWN, idempotencyKey: key })
   later(3000, () => (shop.asking = send => send()))
   t.strictSame(await shop.open().resume(), paid())
+})
+
+t.test('once it has seen a step running, a failure of the context route is doubt', async t => {
+  const shop = await checkout(t)
+  const end = await shop.leaveRunning(await shop.atTheTill(), '/gift')
+  later(1000, () => (shop.asking = answered(503)))
+  t.match(await shop.open({ retrySeconds: 5 }).resume(), { ...UNKNOWN, cause: { status: 503 } })
+  end(() => ({}))
 })
 
 t.test("a refusal by the context route is the cause of the doubt's error", async t => {

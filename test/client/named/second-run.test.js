@@ -155,7 +155,7 @@ t.test('only the last call may have its first run', async t => {
 t.test('against a server that cannot resume', async t => {
   async function olderShop(t) {
     const shop = await checkout(t)
-    shop.editAsk = ({ resume, ...others }) => others
+    shop.editAsk = asked => ({ ...asked, resume: undefined })
     return shop
   }
 

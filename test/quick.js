@@ -5,6 +5,7 @@ import { availableParallelism } from 'node:os'
 import { node } from './support/processes.js'
 
 const TIER = [
+  'client/named/second-run',
   'client/next-step',
   'client/persist',
   'client/repeat-decision',

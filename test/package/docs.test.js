@@ -44,8 +44,8 @@ t.test('the recipes for the client, signRequest, tests and metrics work', async 
   )({ createClient, baseUrl })
   await snippet(
     'docs/client.md',
-    'sessionStorage'
-  )({ api, sessionStorage: { getItem: () => null, setItem: saved.set.bind(saved) } })
+    'storePlace'
+  )({ api, loadPlace: () => null, storePlace: place => saved.set('checkout', place) })
   await snippet('docs/client.md', 'headers.set')({ createClient, baseUrl, token: 'a' })
   await snippet('docs/client.md', 'signRequest(context')({ signRequest, baseUrl })
   await snippet('docs/client.md', 'injectSigned')({ injectSigned, app })

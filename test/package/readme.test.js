@@ -8,6 +8,7 @@ import Type from 'typebox'
 import ash, { Signed } from 'fastify-ash'
 import { createClient } from 'fastify-ash/client'
 import { transform } from 'fastify-ash/openapi'
+import { storageOf } from '../client/named/shop.js'
 import { bare, freezeClock, listen } from '../support/app.js'
 import { snippet } from '../support/docs.js'
 
@@ -17,7 +18,9 @@ import { snippet } from '../support/docs.js'
  */
 async function checkout(t, network = (path, send) => send(), afterCharge = () => {}) {
   const fastify = bare(t)
-  const [addresses, charges, saved] = [new Map(), [], new Map()]
+  const [addresses, charges, shown] = [new Map(), [], []]
+  globalThis.sessionStorage = storageOf()
+  t.teardown(() => delete globalThis.sessionStorage)
   await fastify
     .register(cors)
     .register(rateLimit)
@@ -43,24 +46,28 @@ async function checkout(t, network = (path, send) => send(), afterCharge = () =>
   })
   const baseUrl = await listen(fastify)
   const renewToken = () => fastify.jwt.sign({ sub: 'ann' }, { expiresIn: '60s' })
-  const open = (steps, token = renewToken()) =>
+  const names = token => ({
+    baseUrl,
+    token,
+    renewToken,
+    headers: new Headers({ authorization: `Bearer ${token}` }),
+    show: (last, response) => shown.push({ last, status: response?.status }),
+    createClient: options =>
+      createClient({
+        ...options,
+        fetch: (url, init) => network(url.slice(baseUrl.length), () => fetch(url, init))
+      })
+  })
+  const open = steps =>
     snippet(
       'README.md',
-      'renewToken',
-      code => `${steps ? code.replace(/^await send[^]*/m, steps) : code}\nreturn receipt`
-    )({
-      baseUrl,
-      token,
-      renewToken,
-      sessionStorage: { getItem: key => saved.get(key) ?? null, setItem: saved.set.bind(saved) },
-      createClient: options =>
-        createClient({
-          ...options,
-          fetch: (url, init) => network(url.slice(baseUrl.length), () => fetch(url, init))
-        })
-    })
-  return { open, charges, renewToken }
+      'flow.resume()',
+      code => `${steps ? code.replace(/^await flow[^]*/m, SEND + steps) : code}\nreturn receipt`
+    )(names(renewToken()))
+  return { open, charges, shown, names, renewToken }
 }
+
+const SEND = "const send = (path, json) => flow.fetch(path, { method: 'POST', json });"
 
 t.test("the README's checkout charges once, though each first response is lost", async t => {
   const lost = new Set(['/ash/context'])
@@ -81,7 +88,7 @@ t.test("the README's checkout charges once, though its provider times out", asyn
 })
 
 t.test("the README's checkout lets the shopper go Back, reload and click twice", async t => {
-  const { open, charges } = await checkout(t)
+  const { open, charges, shown } = await checkout(t)
   await open(
     "await send('/cart', {}); await send('/shipping', { street: 'old' }); const receipt = await send('/shipping', { street: 'new' })"
   )
@@ -90,11 +97,36 @@ t.test("the README's checkout lets the shopper go Back, reload and click twice",
   )
   t.strictSame(await Promise.all(clicks.map(click => click.json())), Array(3).fill({ number: 1 }))
   t.match(charges, { length: 1, 0: { street: 'new' } })
+
+  await open('const receipt = response')
+  t.strictSame(shown, [
+    { last: null, status: undefined },
+    { last: 'POST /shipping', status: 200 },
+    { last: 'POST /pay', status: 200 }
+  ])
 })
 
-t.test("the README's checkout outlasts a token, before and after it has a book", async t => {
+t.test("the manual's first lines on resuming show the step that is due", async t => {
+  const { open, names, renewToken } = await checkout(t)
+  const shown = []
+  const load = () =>
+    snippet(
+      'docs/resuming.md',
+      'showPaid'
+    )({
+      api: createClient({ baseUrl: names().baseUrl, headers: names(renewToken()).headers }),
+      showPaid: response => shown.push(response.status),
+      showStepAfter: last => shown.push(last)
+    })
+  await load()
+  await open()
+  await load()
+  t.strictSame(shown, [null, 200])
+})
+
+t.test("the manual's recipe outlasts a token, before and after it has a book", async t => {
   const tick = freezeClock(t)
-  const { open, charges, renewToken } = await checkout(t, (path, send) =>
+  const { names, charges, renewToken } = await checkout(t, (path, send) =>
     send().then(response => {
       if (path === '/shipping' && response.ok) tick(61)
       return response
@@ -102,6 +134,13 @@ t.test("the README's checkout outlasts a token, before and after it has a book",
   )
   const expired = renewToken()
   tick(61)
-  t.equal((await open(undefined, expired)).status, 200)
+  const send = await snippet(
+    'docs/client.md',
+    'renewToken',
+    code => `${code}\nreturn send`
+  )(names(expired))
+  await send('/cart', {})
+  await send('/shipping', {})
+  t.equal((await send('/pay', { amount: 450 })).status, 200)
   t.equal(charges.length, 1)
 })

@@ -8,7 +8,7 @@ import swagger from '@fastify/swagger'
 import Type, { type Static } from 'typebox'
 import { z } from 'zod'
 import ash, { redisStore, scopeOf, Signed, type AshVerified } from 'fastify-ash'
-import { createClient } from 'fastify-ash/client'
+import { createClient, type AshClient, type AshFlow } from 'fastify-ash/client'
 import { envelope } from 'fastify-ash/envelope'
 import { hashback, hashbackCaller } from 'fastify-ash/hashback'
 import { transform } from 'fastify-ash/openapi'
@@ -97,6 +97,16 @@ app.post('/odd', { config: { ash: { chain: 'end' } } }, async () => '')
 const api = createClient({ baseUrl: 'https://api.example', fetch: app.hashbackFetch })
 createClient({ fetch })
 export const asFetch: typeof fetch = api.fetch
+const checkout = api.chain({ name: 'checkout' })
+same<Awaited<ReturnType<typeof checkout.resume>>['last'], string | null>(true)
+api.chain({
+  name: 'checkout',
+  storage: { getItem: async () => null, setItem: async () => {}, removeItem: async () => {} }
+})
+// @ts-expect-error Only a named flow can be resumed.
+void api.chain(checkout.save()).resume
+const unnamed: AshFlow = { fetch: api.fetch, save: () => '' }
+export const standIn: AshClient = { ...api, chain: saved => (saved ? api.chain(saved) : unnamed) }
 same<Awaited<ReturnType<typeof injectSigned>>['statusCode'], number>(true)
 
 const recovering = Fastify()

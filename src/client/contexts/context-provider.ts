@@ -113,7 +113,8 @@ export class ContextProvider {
   async requestSingle(call: CallTarget, extras: Extras): Promise<SigningContext> {
     const [issued] = await requestContexts(this.#config, call, { extras, count: 1 })
     const signing = this.#policies.withHints(call, issued as TimedContext)
-    return { ...signing, isFresh: true, voided: issued.context.voided }
+    const { voided, resumed } = issued.context
+    return { ...signing, isFresh: true, voided, resumed }
   }
 
   /** The cache of the user whom the client's headers name now. A new user gets an empty one. */

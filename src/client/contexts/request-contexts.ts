@@ -1,12 +1,13 @@
 // The request to the context route.
 import type { AshBook } from '../../core/extensions/book.js'
+import type { ResumeAnswer } from '../../core/extensions/resume.js'
 import type { AshContext, Extras, Voided } from '../../core/wire.js'
 import { mergeHeaders, type CallTarget } from '../call.js'
 import { AshContextError } from '../errors.js'
 import type { ClientConfig } from '../options.js'
 import type { TimedContext } from './signing-context.js'
 
-export type ContextOrBook = (AshContext | AshBook) & { voided?: Voided }
+export type ContextOrBook = (AshContext | AshBook) & { voided?: Voided; resumed?: ResumeAnswer }
 
 interface ContextQuery {
   /** The fields to add to the target. If unset, the body has only the specification's fields. */

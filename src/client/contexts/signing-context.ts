@@ -1,5 +1,5 @@
 import { voidProof } from '../../core/extensions/book.js'
-import { flowSecretOf } from '../../core/extensions/resume.js'
+import { flowSecretOf, type ResumeAnswer } from '../../core/extensions/resume.js'
 import type { RouteTable } from '../../core/extensions/route-table.js'
 import { deriveClientSecret } from '../../core/proof/digest.js'
 import {
@@ -28,6 +28,8 @@ export interface SigningContext extends TimedContext {
   isFresh?: boolean
   /** What the server said of the call's earlier context. A server that cannot void says nothing. */
   voided?: Voided
+  /** What the server said when asked to resume. A server that cannot resume says nothing. */
+  resumed?: ResumeAnswer
 }
 
 type Expiring = TimedContext<{ issued_at: number; expires_at: number }>

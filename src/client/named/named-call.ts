@@ -25,6 +25,7 @@ import {
   type Mover
 } from './moves.js'
 import type { FlowRecord, KeptCall } from './record.js'
+import { holdsKey } from './resend-decision.js'
 
 export class NamedCall implements CallFlow {
   readonly atCall: FlowPosition
@@ -140,7 +141,7 @@ export class NamedCall implements CallFlow {
       // A user may repeat the call that they made as a guest, and it stays the guest's.
       owner: this.#isRepeat ? kept.owner : owner,
       lastTry: voidingOf(signing),
-      mayHaveRun: kept.mayHaveRun || mayLastHaveRun
+      mayHaveRun: kept.mayHaveRun || mayLastHaveRun || holdsKey(signing.resumed?.call)
     }
   }
 

@@ -1,5 +1,4 @@
 // Asks the server where a flow stands.
-import type { ResumeAnswer } from '../../core/extensions/resume.js'
 import type { Voiding } from '../../core/wire.js'
 import type { CallTarget } from '../call.js'
 import type { ContextProvider } from '../contexts/context-provider.js'
@@ -14,30 +13,22 @@ export interface Question {
   voiding?: Voiding
 }
 
-export interface ServerReply {
-  /** A context for the target. If the call holds its key, it serves only to repeat that call. */
-  signing: SigningContext
-  /** `undefined` from a server that cannot resume. */
-  resumed: ResumeAnswer | undefined
-}
-
 /** A flow that was being opened comes before the one that it was to replace. */
 function secretsOf({ nextOpener, opener }: FlowRecord): string[] {
   return [...(nextOpener?.secrets ?? []), ...(opener?.secrets ?? [])]
 }
 
-export async function askServer(
+/** Gives a context with `resumed`. If the call holds its key, that context can only repeat it. */
+export function askServer(
   contexts: ContextProvider,
   target: CallTarget,
   { record, call, voiding }: Question
-): Promise<ServerReply> {
+): Promise<SigningContext> {
   const resume = {
     secrets: secretsOf(record),
     link: record.position.link || undefined,
     seed: record.opener?.seed,
     call: call && { key: call.key, owner: call.owner }
   }
-  const signing = await contexts.requestSingle(target, { resume, void: voiding })
-  const { resumed } = signing.context as { resumed?: ResumeAnswer }
-  return { signing, resumed }
+  return contexts.requestSingle(target, { resume, void: voiding })
 }

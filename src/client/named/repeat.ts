@@ -14,7 +14,7 @@ import { restoreCall } from './kept-request.js'
 import { NamedCall } from './named-call.js'
 import { askServer } from './question.js'
 import type { FlowRecord, KeptCall } from './record.js'
-import { decideResend, type ResendDecision } from './resend-decision.js'
+import { decideResend, holdsKey, type ResendDecision } from './resend-decision.js'
 
 /** What all the parts of one `resume()` share. */
 export interface Resuming {
@@ -63,12 +63,14 @@ export async function repeatKeptCall(
 
   async function contextAfter(voiding: Voiding | undefined): Promise<SigningContext> {
     const question = { record, call: kept, voiding }
-    const { signing, resumed } = await askServer(client.contexts, call, question)
-    const { context, hints, voided } = signing
-    isUnused &&= isProvenUnused(voided)
+    const signing = await askServer(client.contexts, call, question)
+    const { context, hints, voided, resumed } = signing
+    const standing = resumed?.call
+    // If the key is held though these tries are unused, another tab or click has sent the call.
+    isUnused &&= isProvenUnused(voided) && !holdsKey(standing)
 
     const decision = decideResend({
-      standing: resumed?.call,
+      standing,
       isSameUser: context.owner === kept.owner,
       isIdempotent: Boolean(hints.idempotent),
       hasSucceeded: kept.hasSucceeded,

@@ -8,7 +8,7 @@ export interface ResendFacts {
   /** Whether the call's route is still idempotent. */
   isIdempotent: boolean
   hasSucceeded: boolean
-  /** Whether the server has vouched that none of the call's tries has run. */
+  /** Whether the server has vouched that none of the call's tries has run, from any tab. */
   isProvenUnused: boolean
   /** Whether the call is the flow's last, and has all of the headers that it was made with. */
   mayRunFirst: boolean
@@ -24,15 +24,18 @@ export interface ResendFacts {
  */
 export type ResendDecision = 'send' | 'forget' | 'leave' | 'unknown'
 
+export function holdsKey(standing: CallStanding | undefined): boolean {
+  return standing === 'held' || standing === 'done'
+}
+
 export function decideResend(facts: ResendFacts): ResendDecision {
   const { standing, isIdempotent, hasSucceeded, isProvenUnused, mayRunFirst } = facts
   const isForeign = standing === undefined ? !facts.isSameUser : standing === 'foreign'
   if (isForeign) return 'leave'
 
-  const holdsKey = standing === 'held' || standing === 'done'
-  if (isProvenUnused && !holdsKey) return mayRunFirst && isIdempotent ? 'send' : 'forget'
+  if (isProvenUnused) return mayRunFirst && isIdempotent ? 'send' : 'forget'
   if (standing === 'free') return 'forget'
 
-  if (isIdempotent && (holdsKey || facts.isRecent)) return 'send'
+  if (isIdempotent && (holdsKey(standing) || facts.isRecent)) return 'send'
   return hasSucceeded || standing === 'done' ? 'leave' : 'unknown'
 }

@@ -1,10 +1,11 @@
 // `flow.resume()`: repeat the kept call, wait for a step that is running, and move to the newest.
+import type { SigningContext } from '../contexts/signing-context.js'
 import { AshContextError, AshOutcomeError } from '../errors.js'
 import { discardResponse } from '../send.js'
 import { isUnavailable } from '../tries.js'
 import type { FlowStore } from './flow-store.js'
 import { restoreTarget } from './kept-request.js'
-import { askServer, type ServerReply } from './question.js'
+import { askServer } from './question.js'
 import type { FlowRecord } from './record.js'
 import { repeatKeptCall, type Repeated, type Resuming } from './repeat.js'
 import { hasGoneFurther, withStanding } from './resumed-place.js'
@@ -28,7 +29,7 @@ const STILL_UNKNOWN =
 interface Round {
   /** The record that the server was asked about. */
   asked: FlowRecord
-  reply: ServerReply
+  reply: SigningContext
   repeated: Repeated | undefined
   /** Whether a step is running, or its outcome is unknown. */
   isPending: boolean
@@ -110,8 +111,8 @@ function openKeyOf(record: FlowRecord | undefined): string {
 }
 
 async function conclude(store: FlowStore, { asked, reply, repeated }: Round): Promise<ResumedFlow> {
-  const { signing, resumed } = reply
-  const { owner } = signing.context
+  const { resumed } = reply
+  const { owner } = reply.context
   const standing = resumed?.flow
   const record = await store.update(stored => {
     return stored && standing ? withStanding(stored, asked, standing, owner) : undefined

@@ -3,7 +3,7 @@
 //
 // A flow lives for as long as it goes on, but a store cannot extend an entry's life. So time is cut
 // into periods of one link's lifetime, and a flow has a head for each period in which it has moved.
-import { andThen, together, type MaybePromise } from '../../lib/maybe-promise.js'
+import { andThen, attempt, together, type MaybePromise } from '../../lib/maybe-promise.js'
 import type { Settings } from '../settings.js'
 import { headKey, readHead, writeHead, type FlowHead } from './record.js'
 
@@ -23,14 +23,30 @@ export function moveHead(
   const { store, chainTtlSeconds } = settings
   const key = headKey(flowId, presentPeriod(settings))
   const value = writeHead(head)
-  const expected = writeHead({ step: head.step - 1, link: after })
 
   const writes = together([
     // The head must outlast a link that is made at the end of its period.
     () => store.add(key, value, 2 * chainTtlSeconds * 1000, true),
-    () => after !== '' && store.swap(key, expected, value)
+    () => after !== '' && store.swap(key, writeHeadBefore(head, after), value)
   ])
   return andThen(writes, wrote => (wrote.includes(true) ? undefined : catchUp(key, head, settings)))
+}
+
+/** Undoes `moveHead` if it can. A head that points to a missing link looks like an expired flow. */
+export function moveHeadBack(
+  flowId: string,
+  head: FlowHead,
+  after: string,
+  settings: Settings
+): MaybePromise<boolean> {
+  const key = headKey(flowId, presentPeriod(settings))
+  const swap = (): MaybePromise<boolean> =>
+    settings.store.swap(key, writeHead(head), writeHeadBefore(head, after))
+  return after !== '' && attempt(swap, () => false)
+}
+
+function writeHeadBefore({ step }: FlowHead, after: string): string {
+  return writeHead({ step: step - 1, link: after })
 }
 
 /** For a head that has missed a step, as it does one that a released server takes. */

@@ -1,8 +1,8 @@
 // Each step of a flow leaves a link in the store, which exactly one next step may follow.
-import { andThen, together, type MaybePromise } from '../../lib/maybe-promise.js'
+import { andThen, attempt, together, type MaybePromise } from '../../lib/maybe-promise.js'
 import type { Settings } from '../settings.js'
 import { resolveAlias } from './aliases.js'
-import { moveHead } from './head.js'
+import { moveHead, moveHeadBack } from './head.js'
 import {
   linkKey,
   ownerKey,
@@ -60,10 +60,17 @@ export function addLink(
   settings: Settings
 ): MaybePromise<unknown> {
   const { store, subject } = settings
-  const { flowId, step } = record
+  const head = { step: record.step, link: hash }
+  const add = (): MaybePromise<boolean> => store.add(linkKey(hash), writeLink(record), ttlMs)
+  const undoAndThrow = (error: unknown): MaybePromise<never> =>
+    andThen(moveHeadBack(record.flowId, head, after, settings), () => {
+      throw error
+    })
+
+  // The head comes first, so that its undoing cannot overtake it.
   return together<unknown>([
-    () => store.add(linkKey(hash), writeLink(record), ttlMs),
-    () => subject && store.add(ownerKey(hash), writeOwner(record.subject), ttlMs, true),
-    () => moveHead(flowId, { step, link: hash }, after, settings)
+    () => moveHead(record.flowId, head, after, settings),
+    () => attempt(add, undoAndThrow),
+    () => subject && store.add(ownerKey(hash), writeOwner(record.subject), ttlMs, true)
   ])
 }

@@ -2,8 +2,10 @@
 // most gets past it.
 import { publishAccepted } from '../../guard/events.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
+import { callRepeatedBy } from '../contexts/repeat-only.js'
 import { advise, setHeader } from '../errors/advice.js'
 import { readCallRequest, type CallRequest } from '../idempotency/key.js'
+import { nothingToRepeat } from '../idempotency/repeat.js'
 import type { RunNames } from '../outcomes/in-flight.js'
 import { ResponseObserver } from '../outcomes/response-observer.js'
 import { checkStillAbsent } from '../proofs/scope.js'
@@ -25,7 +27,7 @@ const UNCLAIMED: Claimed = { chain: null }
 
 export function commit(state: RequestState, from: Verified): MaybePromise<Committed | Waived> {
   const { request, route, services } = state
-  const { keyed, context } = from.admission
+  const { keyed, context, headers } = from.admission
   checkStillAbsent(request.body, from.underNull)
   const call = keyed && readCallRequest(keyed, from.bodyHash)
 
@@ -34,6 +36,9 @@ export function commit(state: RequestState, from: Verified): MaybePromise<Commit
     // The route's own hooks have yet to run, and could still sign someone in.
     const isGuest = services.settings.subject !== undefined && subject === undefined
     if (isGuest && !state.commitsLast) throw noSubjectYet()
+
+    if (call === undefined && callRepeatedBy(headers.contextId) !== undefined)
+      throw nothingToRepeat()
 
     const isPlain = call === undefined && route.policy.chain === undefined
     if (isPlain) return commitPlain(state, from, { subject, call })

@@ -3,7 +3,7 @@ import { mock } from 'node:test'
 import t from 'tap'
 import { decideResend } from '../../../dist/client/named/resend-decision.js'
 import { gate } from '../../support/app.js'
-import { answered, ended, lost } from '../rough.js'
+import { answered, ended, lost, unsent } from '../rough.js'
 import {
   AT_SHIPPING,
   checkout,
@@ -11,7 +11,8 @@ import {
   closedBefore,
   declined,
   NO_FLOW,
-  paid
+  paid,
+  storageOf
 } from './shop.js'
 
 const failed = () => Promise.reject(new Error('The database is down.'))
@@ -74,6 +75,25 @@ t.test('nor does one that is declined while its repeat is on the way', async t =
     return send()
   })
   t.strictSame(await resumed(shop), { ...AT_SHIPPING, sent: ['/pay 409'] })
+  t.equal(shop.runsOf('/pay'), 1)
+})
+
+t.test("nor does one that never arrived, if another tab's click holds its key", async t => {
+  const shop = await checkout(t)
+  const page = await shop.atTheTill()
+  const other = shop.open({ storage: storageOf(shop.storage) })
+  await shop.interrupt(page, closedBefore, '/pay')
+  const end = await shop.leaveRunning(other, '/pay')
+  // The repeat's tries never arrive either, so all of this tab's contexts stay unused.
+  shop.otherwise = unsent
+  let copy
+  setTimeout(() => {
+    copy = storageOf(shop.storage)
+    end(declined)
+    shop.otherwise = send => send()
+  }, 3000)
+  await shop.open().resume()
+  await shop.open({ storage: copy }).resume()
   t.equal(shop.runsOf('/pay'), 1)
 })
 
@@ -211,7 +231,7 @@ t.test('the decision to send a kept call', async t => {
   const TABLE = [
     [{ standing: 'held' }, 'send'],
     [{ standing: 'done', isSameUser: false }, 'send'],
-    [{ standing: 'held', isProvenUnused: true, mayRunFirst: false }, 'send'],
+    [{ standing: 'held', mayRunFirst: false }, 'send'],
     [{ standing: 'held', isIdempotent: false }, 'unknown'],
     [{ standing: 'done', isIdempotent: false }, 'leave'],
     [{ standing: 'foreign', isProvenUnused: true }, 'leave'],

@@ -1,95 +1,15 @@
 import { isDigest } from '../core/formats.js'
-import { unlessAborted } from '../lib/abort.js'
-import { createCallTarget, readFetchCall, type AshRequestInit, type FetchCall } from './call.js'
+import { createCallTarget, readFetchCall, type FetchCall } from './call.js'
 import { ContextProvider } from './contexts/context-provider.js'
 import { joinFlow, restorePosition, savePosition, type CallFlow } from './flow.js'
-import { Backoff } from './idempotency/backoff.js'
 import { IdempotentRetry } from './idempotency/idempotent-retry.js'
 import { OpenKeys } from './idempotency/open-keys.js'
-import { FlowStore } from './named/flow-store.js'
-import { NamedCall } from './named/named-call.js'
-import { chooseStorage, type FlowOptions } from './named/options.js'
-import { Queues } from './named/queues.js'
-import { resumeFlow, type ResumedFlow } from './named/resume.js'
+import { createNamedFlow } from './named/named-flow.js'
+import type { FlowOptions } from './named/options.js'
 import { readClientOptions, resolveCallUrl, type ClientOptions } from './options.js'
 import { performCall } from './perform.js'
+import type { AshFetch, AshFlow, AshNamedFlow, AshResumingClient } from './types.js'
 import { UnsignedFallback } from './unsigned-fallback.js'
-
-/**
- * A `fetch` that signs its request, and also takes `json`. It resolves with the response, refusals
- * included, and never follows a redirect.
- *
- * @throws {AshContextError} If no context can be had.
- * @throws {AshOutcomeError} If a call to an idempotent route may or may not have succeeded.
- * @throws {AshError} If the body cannot be signed, as with invalid JSON.
- * @throws {TypeError} If the URL is not on the origin of `baseUrl`.
- */
-export type AshFetch = (
-  input: string | URL | Request,
-  init?: AshRequestInit | null
-) => Promise<Response>
-
-/** A series of calls in which each step is linked to the one before it. */
-export interface AshFlow {
-  /** Works as the client's `fetch` does, and links each step to the last one that succeeded. */
-  fetch: AshFetch
-  /** Gives the flow's position as a short string, which `chain(saved)` resumes on another page. */
-  save: () => string
-}
-
-/** A flow that keeps its place in a storage, so that it outlasts a page. */
-export interface AshNamedFlow extends AshFlow {
-  /**
-   * Finds out where the flow stands, and moves to its newest step. Call it as the page loads. It
-   * repeats the flow's last idempotent call where that cannot be a second run, and waits for a step
-   * that is running.
-   *
-   * @throws {AshOutcomeError} If a step's outcome is still unknown after `retrySeconds`.
-   * @throws {AshContextError} If the context route refuses or cannot be reached.
-   */
-  resume: (init?: Pick<RequestInit, 'signal' | 'headers' | 'credentials'>) => Promise<ResumedFlow>
-  /** Removes the flow from its storage, with its last call. The server is not told. */
-  clear: () => Promise<void>
-}
-
-/** A client for one API. Keep it for as long as you can, since it caches contexts. */
-export interface AshClient {
-  /**
-   * Signs a request and sends it. It resolves with the response, refusals included, and never
-   * follows a redirect. {@link AshFetch} lists its errors.
-   */
-  fetch: AshFetch
-  /**
-   * Gets a book, so that the first call takes one round trip too. Given a method and a path, it
-   * gets `count` single contexts for that exact URL instead, or one if `count` is left out.
-   *
-   * @throws {AshContextError} If the context route refuses or cannot be reached.
-   * @throws {TypeError} If the path is missing or on another origin, or `count` is not a whole
-   * number of 1 or more.
-   */
-  prefetch: (...target: [] | [method: string, path: string | URL, count?: number]) => Promise<void>
-  /**
-   * Begins a flow, or resumes one from what its `save()` returned.
-   *
-   * @throws {TypeError} If `saved` is not empty, and does not have the form that `save()` gives.
-   */
-  chain: (saved?: string | null) => AshFlow
-}
-
-/** What `createClient` gives: an {@link AshClient} that has named flows too. */
-export interface AshResumingClient extends AshClient {
-  /**
-   * Given a `name`, it gives a flow that keeps its own place. Otherwise it begins a flow in memory,
-   * or takes one up from what its `save()` returned.
-   *
-   * @throws {TypeError} If an option or `saved` is invalid, or no storage is given where there is
-   * no `sessionStorage`.
-   * @example
-   * const flow = api.chain({ name: 'checkout' })
-   * const { last, response } = await flow.resume()
-   */
-  chain: ((options: FlowOptions) => AshNamedFlow) & AshClient['chain']
-}
 
 /**
  * Creates a client whose `fetch` signs each request. It runs in Node and in browsers.
@@ -105,8 +25,7 @@ export function createClient(options: ClientOptions = {}): AshResumingClient {
   const openKeys = new OpenKeys()
   const client = { config, contexts, openKeys }
   const fallback = new UnsignedFallback()
-  const storageQueues = new Queues()
-  const resumeQueues = new Queues()
+  const host = { client, readCall, send, queues: new WeakMap() }
 
   function readCall(...[input, init]: Parameters<AshFetch>): Promise<FetchCall> {
     return readFetchCall(resolveCallUrl(input, config.base), input, init ?? {}, options.headers)
@@ -132,31 +51,10 @@ export function createClient(options: ClientOptions = {}): AshResumingClient {
     }
   }
 
-  function createNamedFlow(flowOptions: FlowOptions): AshNamedFlow {
-    const store = new FlowStore(flowOptions.name, chooseStorage(flowOptions), storageQueues)
-    return {
-      async fetch(input, init) {
-        // The read is queued before any wait, for the same reason.
-        const reading = store.read()
-        const call = await readCall(input, init)
-        const record = await unlessAborted(call.init.signal, () => reading)
-        return send(call, new NamedCall(store, call, record))
-      },
-      save: () => (store.latest ? savePosition(store.latest.position) : ''),
-      resume({ signal, headers, credentials } = {}) {
-        const backoff = new Backoff(config.retrySeconds, signal)
-        const resuming = { client, store, backoff, init: { signal, headers, credentials } }
-        // Two at once would each void the other's tries.
-        return unlessAborted(signal, () => resumeQueues.run(store.key, () => resumeFlow(resuming)))
-      },
-      clear: () => store.clear()
-    }
-  }
-
   function chain(from: FlowOptions): AshNamedFlow
   function chain(from?: string | null): AshFlow
   function chain(from?: FlowOptions | string | null): AshFlow {
-    return from && typeof from === 'object' ? createNamedFlow(from) : createFlow(from)
+    return from && typeof from === 'object' ? createNamedFlow(from, host) : createFlow(from)
   }
 
   return {

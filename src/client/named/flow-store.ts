@@ -11,7 +11,7 @@ export class FlowStore {
   latest: FlowRecord | undefined
   /** Stands for a missing record. Calls that are made together share it, and so its salt. */
   blank = blankRecord()
-  readonly key: string
+  readonly #key: string
   readonly #storage: FlowStorage | undefined
   readonly #queues: Queues
   /** What the storage held then. While it still does, `latest` is the same or newer. */
@@ -19,7 +19,7 @@ export class FlowStore {
 
   /** `storage` is unset if the browser blocks it. */
   constructor(name: string, storage: FlowStorage | undefined, queues: Queues) {
-    this.key = `fastify-ash:${name}`
+    this.#key = `fastify-ash:${name}`
     this.#storage = storage
     this.#queues = queues
   }
@@ -30,7 +30,7 @@ export class FlowStore {
 
   /** Reads the record anew, and changes it. Gives the record as it then is. */
   update(change: RecordChange): Promise<FlowRecord | undefined> {
-    return this.#queues.run(this.key, async () => {
+    return this.#queues.run(this.#key, async () => {
       await this.#load()
       const next = change(this.latest)
       if (next !== undefined) await this.#save(next)
@@ -39,7 +39,7 @@ export class FlowStore {
   }
 
   clear(): Promise<void> {
-    return this.#queues.run(this.key, async () => {
+    return this.#queues.run(this.#key, async () => {
       await this.#load()
       this.latest = undefined
       await this.#write(null)
@@ -49,7 +49,7 @@ export class FlowStore {
   async #load(): Promise<void> {
     let text: string | null
     try {
-      const item: unknown = (await this.#storage?.getItem(this.key)) ?? null
+      const item: unknown = (await this.#storage?.getItem(this.#key)) ?? null
       // Some storage libraries parse what looks like JSON.
       text = item === null || typeof item === 'string' ? item : JSON.stringify(item)
     } catch {
@@ -75,7 +75,7 @@ export class FlowStore {
     const storage = this.#storage
     if (storage === undefined || (text !== null && text === this.#storedText)) return true
     try {
-      await (text === null ? storage.removeItem(this.key) : storage.setItem(this.key, text))
+      await (text === null ? storage.removeItem(this.#key) : storage.setItem(this.#key, text))
       this.#storedText = text
       return true
     } catch {

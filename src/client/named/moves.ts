@@ -30,6 +30,12 @@ export function withNextOpener(record: FlowRecord, { opener, target }: Mover): F
   return { ...record, nextOpener: completeOpener(record, opener), target, calls }
 }
 
+/** Once a further step is sent, a second click's flow must not replace this one: it may be Pay. */
+export function withoutNextOpener(record: FlowRecord): FlowRecord {
+  const calls = record.calls.filter(call => call.key !== record.nextOpener?.name)
+  return { ...record, nextOpener: undefined, calls }
+}
+
 /** Moves the flow by a step that has succeeded. */
 export function withStep(record: FlowRecord, mover: Mover, news: TryNews): FlowRecord {
   const { atCall, target, owner, opener, kept } = mover

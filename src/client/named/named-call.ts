@@ -21,6 +21,7 @@ import {
   joinSecrets,
   stepBeforeCall,
   withNextOpener,
+  withoutNextOpener,
   withStep,
   type Mover
 } from './moves.js'
@@ -69,10 +70,13 @@ export class NamedCall implements CallFlow {
     this.#noteTry(outgoing)
     const { chain } = outgoing.signing.hints
     const { kept } = this.#mover
-    if (kept === undefined && chain !== 'start') return
+    const overtakesOpener = chain === 'continue' && this.#recordAtCall.nextOpener !== undefined
+    if (kept === undefined && chain !== 'start' && !overtakesOpener) return
 
     const writing = this.#update(stored => {
-      const record = chain === 'start' ? this.#tryToOpen(stored) : stored
+      let record = stored
+      if (chain === 'start') record = this.#tryToOpen(stored)
+      else if (overtakesOpener && isCurrent(stored, this.#mover)) record = withoutNextOpener(stored)
       if (kept === undefined) return record
       const isListed = record.calls.some(other => isSameCall(other, kept))
       if (!isListed && !isCurrent(record, this.#mover)) return record
@@ -170,7 +174,8 @@ export class NamedCall implements CallFlow {
   #tryToOpen(record: FlowRecord): FlowRecord {
     const { name } = this.#mover.opener
     // A second click's context may come when the first click's flow has gone on.
-    const hasGoneOn = record.position.link !== this.atCall.link && record.step > 1
+    const isContinued = record.step > 1 || record.calls.some(call => call.chain === 'continue')
+    const hasGoneOn = record.position.link !== this.atCall.link && isContinued
     const isNew = !this.#hasTriedToOpen && !hasGoneOn && record.opener?.name !== name
     this.#hasTriedToOpen = true
     return isNew || record.nextOpener?.name === name ? withNextOpener(record, this.#mover) : record

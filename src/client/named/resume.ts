@@ -3,6 +3,7 @@ import type { SigningContext } from '../contexts/signing-context.js'
 import { AshContextError, AshOutcomeError } from '../errors.js'
 import { discardResponse } from '../send.js'
 import { isUnavailable } from '../tries.js'
+import { isRouteMissing } from '../unsigned-fallback.js'
 import type { FlowStore } from './flow-store.js'
 import { restoreTarget } from './kept-request.js'
 import { askServer } from './question.js'
@@ -43,8 +44,9 @@ export async function resumeFlow(resuming: Resuming): Promise<ResumedFlow> {
     try {
       round = await makeRound(resuming, round?.repeated)
     } catch (error) {
+      if (!(error instanceof AshContextError)) throw error
       const isInDoubt = round?.isPending || openKeyOf(store.latest) !== ''
-      if (!(error instanceof AshContextError) || !isInDoubt) throw error
+      if (!isInDoubt) return concludeWithoutServer(resuming, error)
       if (isUnavailable(error) && (await backoff.wait(error.response))) continue
       throw new AshOutcomeError(openKeyOf(store.latest), error, { message: STILL_UNKNOWN })
     }
@@ -108,6 +110,14 @@ async function repeatFirstKeptCall(resuming: Resuming): Promise<Repeated | undef
 /** The key of a kept call that has no known end, or `''`. */
 function openKeyOf(record: FlowRecord | undefined): string {
   return record?.calls.find(call => !call.hasSucceeded)?.key ?? ''
+}
+
+/** A client that may send unsigned calls may be in use before its server has the plugin. */
+function concludeWithoutServer({ client, store }: Resuming, error: AshContextError): ResumedFlow {
+  if (!client.config.allowsUnsigned || !isRouteMissing(error)) throw error
+  discardResponse(error.response)
+  const { last, step } = { ...NO_FLOW, ...store.latest }
+  return { last, step, response: undefined }
 }
 
 async function conclude(store: FlowStore, { asked, reply, repeated }: Round): Promise<ResumedFlow> {

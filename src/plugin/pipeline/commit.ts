@@ -37,8 +37,9 @@ export function commit(state: RequestState, from: Verified): MaybePromise<Commit
     const isGuest = services.settings.subject !== undefined && subject === undefined
     if (isGuest && !state.commitsLast) throw noSubjectYet()
 
-    if (call === undefined && callRepeatedBy(headers.contextId) !== undefined)
+    if (call === undefined && callRepeatedBy(headers.contextId) !== undefined) {
       throw nothingToRepeat()
+    }
 
     const isPlain = call === undefined && route.policy.chain === undefined
     if (isPlain) return commitPlain(state, from, { subject, call })

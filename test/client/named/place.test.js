@@ -119,6 +119,17 @@ for (const path of ['/cart', '/basket']) {
     }
   })
 
+  t.test(`nor does it count once a step has been sent after the first`, async t => {
+    const shop = await checkout(t)
+    const page = shop.open()
+    const first = await holdAnswer(shop, page, path, { item: 'tea' })
+    const second = await holdAnswer(shop, page, path, { item: 'coffee' })
+    await first()
+    await shop.interrupt(page, closedAfter, after)
+    await second()
+    t.has(await shop.open().resume(), { last: `POST ${after}`, step: 2 })
+  })
+
   t.test(`a late answer from ${path} does not replace a flow that has gone on`, async t => {
     const shop = await checkout(t)
     const page = shop.open()
@@ -132,24 +143,28 @@ for (const path of ['/cart', '/basket']) {
   })
 }
 
-t.test('a second click whose context is slow does not replace a flow that has paid', async t => {
-  const shop = await checkout(t, { books: false })
-  const page = shop.open()
-  // The client learns that there are no books, and its calls then wait for no shared one.
-  await page.send('/coupon')
-  const [asked, released] = [gate(), gate()]
-  shop.asking = send => {
-    shop.asking = next => next()
-    asked.open()
-    return released.then(() => send())
-  }
-  const slow = page.start('/cart')
-  await ended(asked)
-  for (const path of ['/cart', '/shipping', '/pay']) await page.send(path)
-  released.open()
-  await ended(slow)
-  t.strictSame(await shop.open().resume(), paid())
-})
+for (const isAnswered of [true, false]) {
+  const step = isAnswered ? 'taken' : 'sent'
+  t.test(`a second click whose context is slow leaves a flow that has ${step} a step`, async t => {
+    const shop = await checkout(t, { books: false })
+    const page = shop.open()
+    // The client learns that there are no books, and its calls then wait for no shared one.
+    await page.send('/coupon')
+    const [asked, released] = [gate(), gate()]
+    shop.asking = send => {
+      shop.asking = next => next()
+      asked.open()
+      return released.then(() => send())
+    }
+    const slow = page.start('/cart')
+    await ended(asked)
+    await page.send('/cart')
+    await (isAnswered ? page.send('/shipping') : shop.interrupt(page, closedAfter, '/shipping'))
+    released.open()
+    await ended(slow)
+    t.has(await shop.open().resume(), { last: 'POST /shipping', status: 200 })
+  })
+}
 
 t.test('a repeat of the call that opened a flow leaves the flow where it is', async t => {
   const shop = await checkout(t)

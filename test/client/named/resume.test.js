@@ -352,6 +352,27 @@ for (const [name, fate] of Object.entries({ 'a gateway': answered(502), 'the net
   })
 }
 
+t.test('with no context route, a client that sends unsigned calls goes by its storage', async t => {
+  const shop = await checkout(t, { enforce: false })
+  shop.asking = answered(404)
+  await shop.atTheTill({ withoutContext: 'send' })
+  t.strictSame(await shop.open({ withoutContext: 'send' }).resume(), AT_SHIPPING)
+  t.has(await shop.open().resume(), { name: 'AshContextError', status: 404 })
+  shop.asking = answered(401)
+  t.has(await shop.open({ withoutContext: 'send' }).resume(), { status: 401 })
+})
+
+t.test("one user's wait does not hold up another's, on a client that they share", async t => {
+  const shop = await checkout(t)
+  const page = await shop.atTheTill()
+  const end = await shop.leaveRunning(page, '/pay')
+  const waiting = page.flow.resume()
+  const other = page.api.chain({ name: 'checkout', storage: storageOf() })
+  t.has(await ended(other.resume()), NO_FLOW)
+  end(() => ({}))
+  t.has(await ended(waiting), { last: 'POST /pay' })
+})
+
 t.test('a signal stops it', async t => {
   const shop = await checkout(t)
   const end = await shop.leaveRunning(await shop.atTheTill(), '/pay')

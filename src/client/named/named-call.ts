@@ -40,7 +40,7 @@ export class NamedCall implements CallFlow {
   #hasSeenRecord: boolean
   /** The context of the call's latest try, on this page or the one before. */
   #lastContextId: string | undefined
-  #hasTriedToOpen = false
+  #hasTriedToOpen: boolean
   /** The response that has turned the latest try away, if one has. */
   #refusal: Response | undefined
 
@@ -53,14 +53,17 @@ export class NamedCall implements CallFlow {
     this.#sender = repeated?.sender ?? randomHex(8)
     this.#isRepeat = repeated !== undefined
     this.#lastContextId = repeated?.lastTry?.context_id
+    // A repeat has had its first try on the page that stored it.
+    this.#hasTriedToOpen = this.#isRepeat
 
-    const { position } = this.#recordAtCall
+    const { position, nextOpener } = this.#recordAtCall
+    const isOpening = nextOpener !== undefined && nextOpener.name === repeated?.key
     this.atCall = { ...position, link: repeated?.link ?? position.link }
     this.#mover = {
       atCall: this.atCall,
       target: keepTarget(call),
       owner: undefined,
-      opener: { name: this.#sender, secrets: [] },
+      opener: isOpening ? nextOpener : { name: this.#sender, secrets: [] },
       kept: repeated
     }
   }
@@ -129,14 +132,10 @@ export class NamedCall implements CallFlow {
     this.#refusal = undefined
 
     const mover = this.#mover
-    const { secrets } = mover.opener
-    const earlier = mayLastHaveRun ? secrets : secrets.slice(0, -1)
+    const { secrets, seed = key?.seed } = mover.opener
+    const earlier = mayLastHaveRun || this.#isRepeat ? secrets : secrets.slice(0, -1)
     const name = key?.value ?? this.#sender
-    mover.opener = {
-      name,
-      secrets: joinSecrets(earlier, [flowSecretFor(signing)]),
-      seed: key?.seed
-    }
+    mover.opener = { name, secrets: joinSecrets(earlier, [flowSecretFor(signing)]), seed }
     mover.owner = owner
 
     const kept = mover.kept ?? this.#keep(outgoing)

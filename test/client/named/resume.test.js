@@ -76,6 +76,28 @@ t.test('of two clicks that open a flow before a reload, it takes up the later', 
   t.strictSame(await shop.open({ storage: stale }).resume(), AT_SHIPPING)
 })
 
+for (const isAnswered of [true, false]) {
+  t.test(`a click on the cart during its repeat ${isAnswered ? 'wins' : 'fails'}`, async t => {
+    const shop = await checkout(t)
+    await shop.interrupt(shop.open(), closedAfter, '/cart', { item: 'tea' })
+    const page = shop.open()
+    if (!isAnswered) shop.handlers['/cart'] = declined
+    shop.asking = async send => {
+      shop.asking = next => next()
+      const response = await send()
+      await page.start('/cart', { item: 'coffee' })
+      return response
+    }
+    await page.resume()
+    const stale = storageOf(shop.storage)
+    await page.send('/shipping')
+
+    const [tea, coffee, shipping] = shop.app.runs.map(run => run.ash.chain.id)
+    t.equal(shipping, isAnswered ? coffee : tea)
+    t.strictSame(await shop.open({ storage: stale }).resume(), AT_SHIPPING)
+  })
+}
+
 for (const [path, expected] of Object.entries({
   '/pay': paid({ slow: true }),
   '/gift': { last: 'POST /gift', step: 3 }

@@ -6,7 +6,7 @@ import { signRequest } from 'fastify-ash/client'
 import { envelope, requestHash } from 'fastify-ash/envelope'
 import { hashback } from 'fastify-ash/hashback'
 import { build, freezeClock, guarded, JSON_TYPE, refused } from '../support/app.js'
-import { bookFrom, fromBook } from '../support/books.js'
+import { askFor, bookFrom, fromBook } from '../support/books.js'
 import { pageOf } from '../support/plain-book.js'
 import { hmac, sha256, sign } from '../support/plain.js'
 
@@ -211,4 +211,75 @@ t.test('opens and writes an idempotent call', async t => {
       isText: true
     }
   })
+})
+
+const FLOW_SECRET = 'ef'.repeat(32)
+const FLOW = `flow_${sha256(FLOW_SECRET).slice(0, 32)}`
+const CART = `1|${FLOW}|1|${ANN}|POST /cart/:id`
+// The period of 1,800 seconds that holds the time 1,700,000,000.
+const HEAD_KEY = `head:${FLOW}:944444`
+
+t.test("opens and writes a flow's head", async t => {
+  const previous = 'a'.repeat(64)
+  const { app, store } = await shopWith(
+    t,
+    { [`link:${sha256(previous)}`]: CART, [HEAD_KEY]: `1|1|${sha256(previous)}` },
+    { chain: true }
+  )
+  const answer = await askFor(app, { resume: { secrets: [FLOW_SECRET] } }, asAnn.headers)
+  t.strictSame(answer.json().resumed, {
+    flow: { id: FLOW, link: sha256(previous), step: 1, last: 'POST /cart/:id', pending: false }
+  })
+
+  const request = fromBook(BOOK, 1, '/pay', { ...asAnn, previous })
+  await app.inject(request)
+  t.equal(store.get(HEAD_KEY), `1|2|${sha256(request.headers['x-ash-proof'])}`)
+})
+
+t.test("opens a link's claims", async t => {
+  const CLAIMS = {
+    "a released server's": ['1|claimed|ash_1', undefined],
+    'that of a step with no key': [`1|claimed|ashb_1.2.3|${CART}`, 'POST /cart/:id'],
+    "a call's": [`1|claimed|${'0'.repeat(16)}:${'c'.repeat(64)}|${CART}`, 'POST /cart/:id']
+  }
+  for (const [name, [claim, last]] of Object.entries(CLAIMS)) {
+    await t.test(name, async t => {
+      const link = 'a'.repeat(64)
+      const entries = { [`link:${link}`]: claim, [HEAD_KEY]: `1|1|${link}` }
+      const { app } = await shopWith(t, entries, { chain: true })
+      const answer = await askFor(app, { resume: { secrets: [FLOW_SECRET] } }, asAnn.headers)
+      const flow = { id: FLOW, link, step: 1, last, pending: true }
+      t.strictSame(answer.json().resumed, last ? { flow } : {})
+    })
+  }
+})
+
+t.test("opens and writes an alias, and writes a call's claim", async t => {
+  const [previous, link] = ['a'.repeat(64), 'b'.repeat(64)]
+  const { app, store } = await shopWith(t, {
+    [`alias:${sha256(previous)}`]: `1|${link}`,
+    [`link:${link}`]: CART
+  })
+  app.post('/next', guarded({ chain: true, idempotent: true }), (request, reply) =>
+    reply.redirect('/done', 303)
+  )
+
+  async function send(number) {
+    const { headers, body } = signRequest(
+      { ...pageOf(BOOK, number, '/next'), idempotent: true },
+      {
+        body: {},
+        headers: { ...JSON_TYPE, ...asAnn.headers, 'idempotency-key': 'k' },
+        previousProof: previous
+      }
+    )
+    await app.inject({ method: 'POST', url: '/next', headers, payload: body })
+    return sha256(headers['x-ash-proof'])
+  }
+  const [first, replay] = [await send(1), await send(2)]
+  t.equal(store.get(`alias:${replay}`), `1|${first}`)
+
+  const call = sha256(`${ANN}|k`)
+  const { mark } = JSON.parse(store.get(`idem:${call}`).slice(2))
+  t.equal(store.get(`link:${link}`), `1|claimed|${mark}:${call}|${CART}`)
 })

@@ -1,0 +1,161 @@
+export default {
+  'core/extensions/resume.js': [
+    {
+      rule: "A flow's secret is not the proof that voids its context.",
+      from: "hmacSha256(clientSecret, 'flow')",
+      to: "hmacSha256(clientSecret, 'void')"
+    },
+    {
+      rule: "A flow's id does not show its secret.",
+      from: 'sha256(flowSecret).slice(0, 32)',
+      to: 'flowSecret.slice(0, 32)'
+    }
+  ],
+  'plugin/issuing/resume.js': [
+    {
+      rule: 'A question holds 16 secrets at most.',
+      from: '&& secrets.length <= MAX_FLOW_SECRETS',
+      to: ''
+    },
+    { rule: 'A secret is a digest.', from: '!secrets.every(isDigest)', to: 'false' },
+    { rule: 'A link in a question is a digest.', from: '!isDigest(link)', to: 'false' },
+    { rule: "A call's owner is text.", from: '&& isOptionalText(call.owner)', to: '' },
+    { rule: 'A key in a question is well-formed.', from: 'parseKey(call.key)', to: 'call.key' },
+    {
+      rule: "Another user's call is not looked up.",
+      from: "!isOwn && owner !== ''",
+      to: 'false'
+    },
+    {
+      rule: "A guest's call passes only to a user who has its flow's secret.",
+      from: '&& flowIds.includes(record.flow.id)',
+      to: ''
+    },
+    {
+      rule: "A guest's call passes to a user only on a route with fromGuest.",
+      from: '|| !steps.takesGuests(String(record.route))',
+      to: ''
+    },
+    {
+      rule: 'Only its own subject is told where a flow stands.',
+      from: 'record.subject !== subject && !mayPass',
+      to: 'false'
+    },
+    {
+      rule: "Only a guest's flow passes to a user.",
+      from: "record.subject === '' &&",
+      to: ''
+    },
+    {
+      rule: "A guest's flow passes to a user only beside a step with fromGuest.",
+      from: '&& steps.mayPassToUser(route)',
+      to: ''
+    },
+    {
+      rule: 'A flow whose newest link is claimed is pending.',
+      from: 'pending: claim !== undefined',
+      to: 'pending: false'
+    },
+    {
+      rule: 'The link that a done call has left unstored is stored.',
+      from: "holder?.record.state === 'done'",
+      to: 'false'
+    }
+  ],
+  'plugin/issuing/answer.js': [
+    {
+      rule: 'A call that holds its key gets a context that can only repeat it.',
+      from: 'repeatable && repeatOnlyId(repeatable)',
+      to: 'undefined'
+    }
+  ],
+  'plugin/routes/flow-steps.js': [
+    {
+      rule: 'Only a step with fromGuest takes guests.',
+      from: '!policy?.fromGuest',
+      to: '!policy'
+    }
+  ],
+  'plugin/pipeline/claim-call.js': [
+    {
+      rule: 'A context for a repeat never starts a call.',
+      from: 'if (toRepeat !== undefined)',
+      to: 'if (false)'
+    },
+    {
+      rule: "A user repeats a guest's call only on a route with fromGuest.",
+      from: '&& route.policy.fromGuest',
+      to: ''
+    },
+    {
+      rule: "A user's own call is not taken for a guest's.",
+      from: "&& toRepeat === hashCall('', asked.key)",
+      to: ''
+    }
+  ],
+  'plugin/idempotency/call.js': [
+    {
+      rule: 'A context for a repeat serves one call.',
+      from: 'hash === this.slot.hash',
+      to: 'true'
+    },
+    {
+      rule: 'An alias makes a repeat only of a call at the same place.',
+      from: 'own === holders || own === holder.link',
+      to: 'true'
+    }
+  ],
+  'plugin/idempotency/overruled.js': [
+    {
+      rule: 'An overruled run does not replay a redirect, which would lack its alias.',
+      from: '&& !hidesLink(holder)',
+      to: ''
+    }
+  ],
+  'plugin/flows/order.js': [
+    {
+      rule: "A request that carries its nonce does not give its flow's secret away.",
+      from: "headers['x-ash-nonce'] !== undefined",
+      to: 'false'
+    },
+    {
+      rule: 'A claimed link is not followed again.',
+      from: 'if (claim !== undefined)',
+      to: 'if (false)'
+    },
+    {
+      rule: "A 474 does not name a step of another subject's.",
+      from: '|| !link.allowedOwners.includes(newest.record.subject)',
+      to: ''
+    },
+    {
+      rule: 'The loser of a race is told that a step is pending.',
+      from: 'newest === link ||',
+      to: ''
+    },
+    {
+      rule: 'A stale tab is told that a step is pending.',
+      from: '|| newest.claim !== undefined',
+      to: ''
+    }
+  ],
+  'plugin/flows/standing.js': [
+    {
+      rule: 'A link counts only with the secret of its own flow.',
+      from: 'known?.record?.flowId === flowId',
+      to: 'true'
+    }
+  ],
+  'plugin/flows/head.js': [
+    {
+      rule: 'A head never goes back.',
+      from: '|| readHead(value).step >= head.step',
+      to: ''
+    },
+    {
+      rule: 'Of several heads, the furthest counts.',
+      from: '.sort((a, b) => a.step - b.step)',
+      to: ''
+    }
+  ]
+}

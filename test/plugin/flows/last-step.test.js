@@ -1,6 +1,7 @@
 // What a 474 says of where its flow stands.
 import t from 'tap'
-import { freezeClock, gate, refused } from '../../support/app.js'
+import { memoryStore } from 'fastify-ash'
+import { build, freezeClock, gate, guarded, refused } from '../../support/app.js'
 import { STORES } from '../idempotency/till.js'
 import { down, timesOut } from '../recovery/shop.js'
 import { GUEST, openCheckout, PERIOD, readyToPay, runsOf, stall, take } from './checkout.js'
@@ -150,4 +151,19 @@ t.test("a released server's claim of the newest link hides the last step", async
   for (const after of [cart, shipping]) {
     tells(t, await take(app, '/shipping', { after }), { reason: 'followed' })
   }
+})
+
+t.test('an app with no subjects names the last step too', async t => {
+  const store = memoryStore()
+  const app = await build(t, { store })
+  app.post('/cart', guarded({ chain: 'start' }), app.echo)
+  app.post('/items/:id', guarded({ chain: true }), app.echo)
+  const cart = await take(app, '/cart')
+  await take(app, '/items/7', { after: cart })
+  const stale = () => take(app, '/items/8', { after: cart })
+  tells(t, await stale(), { reason: 'followed', last: 'POST /items/:id' })
+
+  const key = `link:${cart.link}`
+  store.swap(key, store.get(key), '1|claimed|ash_1')
+  tells(t, await stale(), { reason: 'followed' }, /has been followed already/)
 })

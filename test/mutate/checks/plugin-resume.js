@@ -9,7 +9,8 @@ export default {
       rule: "A flow's id does not show its secret.",
       from: 'sha256(flowSecret).slice(0, 32)',
       to: 'flowSecret.slice(0, 32)'
-    }
+    },
+    { rule: 'A key does not show its seed.', from: 'sha256(`key|${seed}`)', to: 'seed' }
   ],
   'plugin/issuing/resume.js': [
     {
@@ -18,7 +19,14 @@ export default {
       to: ''
     },
     { rule: 'A secret is a digest.', from: '!secrets.every(isDigest)', to: 'false' },
-    { rule: 'A link in a question is a digest.', from: '!isDigest(link)', to: 'false' },
+    { rule: 'A link in a question is a digest.', from: '[link, seed]', to: '[seed]' },
+    { rule: 'A seed in a question is a digest.', from: '[link, seed]', to: '[link]' },
+    {
+      rule: 'A seed serves only for the flow that its key has opened.',
+      from: 'flow?.id === flowId',
+      to: 'flow'
+    },
+    { rule: "The seed of a later step's key does not serve.", from: '&& flow.step === 1', to: '' },
     { rule: "A call's owner is text.", from: '&& isOptionalText(call.owner)', to: '' },
     { rule: 'A key in a question is well-formed.', from: 'parseKey(call.key)', to: 'call.key' },
     {

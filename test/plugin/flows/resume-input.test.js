@@ -42,6 +42,9 @@ const BAD_QUESTIONS = {
   'an empty link': { secrets, link: '' },
   'a link that is a list': { secrets, link: secrets },
   'a link that is not hex': { secrets, link: `${MARK}:*` },
+  'a seed that is null': { secrets, seed: null },
+  'a seed that is a list': { secrets, link: DIGEST, seed: secrets },
+  'a short seed': { secrets, link: DIGEST, seed: MARK },
   'a call that is null': { secrets, call: null },
   'a call that is false': { secrets, call: false },
   'a call that is text': { secrets, call: MARK },
@@ -81,7 +84,10 @@ t.test('a bad question gets 485, with no echo, and leaves the store alone', asyn
 
 t.test('the refusal says what a question is made of', async t => {
   const response = await askToResume(await openCheckout(t), {})
-  t.match(response.json().message, /"resume" must be { "secrets", "link", "call" }.* 16 secrets/)
+  t.match(
+    response.json().message,
+    /"resume" must be { "secrets", "link", "seed", "call" }.* 16 secrets/
+  )
 })
 
 t.test('the last of sixteen secrets still counts', async t => {

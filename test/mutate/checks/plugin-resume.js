@@ -101,6 +101,13 @@ export default {
       to: ''
     }
   ],
+  'plugin/pipeline/commit.js': [
+    {
+      rule: 'A context for a repeat serves no request without a key.',
+      from: 'callRepeatedBy(headers.contextId) !== undefined',
+      to: 'false'
+    }
+  ],
   'plugin/idempotency/call.js': [
     {
       rule: 'A context for a repeat serves one call.',
@@ -159,6 +166,11 @@ export default {
       rule: 'A head never goes back.',
       from: '|| readHead(value).step >= head.step',
       to: ''
+    },
+    {
+      rule: 'A head goes back if its link is not stored.',
+      from: "after !== '' && attempt(swap,",
+      to: 'false && attempt(swap,'
     },
     {
       rule: 'Of several heads, the furthest counts.',

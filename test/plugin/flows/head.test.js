@@ -125,20 +125,60 @@ t.test('a step with a key that it has missed is found by whoever asks next', asy
   t.strictSame(await resumed(app, { secrets }), { flow: standingAt(paid, id, 3) })
 })
 
-t.test('where it has moved to a link that the store has missed, that link is stored', async t => {
-  const app = await openCheckout(t)
-  for (const tab of ['shipping', 'cart', 'none']) {
-    const { secrets, id, pay, ...links } = await readyToPay(app)
-    // A full store refuses a new entry, and still swaps one. So may a Cluster that lacks a node.
+t.test('if the store takes the head and misses its link', async t => {
+  // A full store refuses a new entry, and still swaps one. So may a Cluster that lacks a node.
+  async function withoutLink(app, send) {
     app.beforeOperation = (name, key) => name === 'add' && key.startsWith('link:') && down()
-    const paid = await pay({ key: tab })
+    const response = await send()
     app.beforeOperation = undefined
-    t.strictSame(
-      await resumed(app, { secrets, link: links[tab]?.link }),
-      { flow: standingAt(paid, id, 3) },
-      `for a tab whose link is: ${tab}`
-    )
+    return response
   }
+
+  t.test('a step with a key is found from any tab', async t => {
+    const app = await openCheckout(t)
+    for (const tab of ['shipping', 'cart', 'none']) {
+      const { secrets, id, pay, ...links } = await readyToPay(app)
+      const paid = await withoutLink(app, () => pay({ key: tab }))
+      t.strictSame(
+        await resumed(app, { secrets, link: links[tab]?.link }),
+        { flow: standingAt(paid, id, 3) },
+        `with the link: ${tab}`
+      )
+    }
+  })
+
+  t.test('so is the first step of a period', async t => {
+    const tick = freezeClock(t)
+    const app = await openCheckout(t)
+    tick(-1)
+    const { secrets, id, pay } = await readyToPay(app)
+    tick(1)
+    const paid = await withoutLink(app, pay)
+    t.strictSame(await resumed(app, { secrets }), { flow: standingAt(paid, id, 3) })
+  })
+
+  t.test('so is a step with which the head has had to catch up', async t => {
+    freezeClock(t)
+    const app = await openCheckout(t)
+    const { secrets, id, shipping, pay } = await readyToPay(app)
+    const after = await withoutHead(app, () => take(app, '/shipping', { after: shipping }))
+    const paid = await withoutLink(app, () => pay({ after }))
+    t.strictSame(await resumed(app, { secrets }), { flow: standingAt(paid, id, 4) })
+  })
+
+  t.test('a step with no key stays pending', async t => {
+    const app = await openCheckout(t)
+    const { secrets, id, shipping, pay } = await readyToPay(app)
+    await withoutLink(app, () => pay({ key: undefined }))
+    t.match(linesAt(app, 50), [{ msg: /could not be recorded/ }])
+    t.strictSame(await resumed(app, { secrets }), { flow: standingAt(shipping, id, 2, true) })
+  })
+
+  t.test('an opening step with no key has left no flow', async t => {
+    const app = await openCheckout(t)
+    const cart = await withoutLink(app, () => take(app, '/cart'))
+    t.strictSame(await resumed(app, { secrets: [cart.secret] }), { flow: null })
+  })
 })
 
 t.test('if the store has evicted the newest link, an older one is not said to be open', async t => {

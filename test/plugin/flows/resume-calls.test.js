@@ -151,18 +151,29 @@ t.test('a step with no key is pending while it runs', async t => {
   t.strictSame(await resumed(app, { secrets }), { flow: standingAt(shipping, id, 2, false) })
 })
 
-t.test(
-  'a link that expires while its claim is looked into is still said to be pending',
-  async t => {
-    const tick = freezeClock(t)
-    const app = await openCheckout(t)
-    const { secrets, id, shipping, pay } = await readyToPay(app)
-    app.nextRun(timesOut)
-    await pay()
-    app.beforeOperation = (name, key) => key.startsWith('idem:') && tick(PERIOD)
-    t.strictSame(await resumed(app, { secrets }), { flow: standingAt(shipping, id, 2, true) })
+t.test('a step with no key whose claim fails gets 500, and leaves nothing pending', async t => {
+  const app = await openCheckout(t)
+  const { secrets, id, shipping, pay } = await readyToPay(app)
+  // The claim lands, and its reply is lost.
+  app.beforeOperation = (name, key, ...values) => {
+    if (name !== 'swap' || !key.startsWith('link:')) return
+    app.beforeOperation = undefined
+    app.store.swap(key, ...values)
+    return timesOut()
   }
-)
+  refused(t, await pay({ key: undefined }), 500)
+  t.strictSame(await resumed(app, { secrets }), { flow: standingAt(shipping, id, 2, false) })
+})
+
+t.test('a link that expires while its claim is looked into stays pending', async t => {
+  const tick = freezeClock(t)
+  const app = await openCheckout(t)
+  const { secrets, id, shipping, pay } = await readyToPay(app)
+  app.nextRun(timesOut)
+  await pay()
+  app.beforeOperation = (name, key) => key.startsWith('idem:') && tick(PERIOD)
+  t.strictSame(await resumed(app, { secrets }), { flow: standingAt(shipping, id, 2, true) })
+})
 
 t.test('a try is voided before anything is looked up', async t => {
   const app = await openCheckout(t)

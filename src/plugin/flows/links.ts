@@ -61,16 +61,25 @@ export function addLink(
 ): MaybePromise<unknown> {
   const { store, subject } = settings
   const head = { step: record.step, link: hash }
-  const add = (): MaybePromise<boolean> => store.add(linkKey(hash), writeLink(record), ttlMs)
-  const undoAndThrow = (error: unknown): MaybePromise<never> =>
-    andThen(moveHeadBack(record.flowId, head, after, settings), () => {
-      throw error
+  let isLinkWritten = false
+  const add = (): MaybePromise<void> =>
+    andThen(store.add(linkKey(hash), writeLink(record), ttlMs), () => {
+      isLinkWritten = true
     })
+  // The link comes first, so that on one connection the head cannot land without it.
+  const writes = [
+    add,
+    () => subject && store.add(ownerKey(hash), writeOwner(record.subject), ttlMs, true),
+    () => moveHead(record.flowId, head, after, settings)
+  ]
 
-  // The head comes first, so that its undoing cannot overtake it.
-  return together<unknown>([
-    () => moveHead(record.flowId, head, after, settings),
-    () => attempt(add, undoAndThrow),
-    () => subject && store.add(ownerKey(hash), writeOwner(record.subject), ttlMs, true)
-  ])
+  return attempt(
+    () => together<unknown>(writes),
+    error => {
+      const undone = isLinkWritten || moveHeadBack(record.flowId, head, after, settings)
+      return andThen(undone, () => {
+        throw error
+      })
+    }
+  )
 }

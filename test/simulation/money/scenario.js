@@ -25,13 +25,14 @@ const checkout = plain({
 })
 
 const fate = { fate: oneOf('dies', 'freezes'), ms: oneOf(12_000, 4000, 25_000, 70_000) }
-const crash = fc.oneof(
+export const crash = fc.oneof(
   plain({ ...fate, at: oneOf('before the provider', 'after the provider'), skip: oneOf(0, 0, 1) }),
   plain({ ...fate, at: oneOf('before the store', 'after the store'), skip: fc.nat(24) }),
   // Crashes in quick succession meet what the one before has left half done.
   plain({ ...fate, at: oneOf('before the store', 'after the store'), skip: fc.nat(6) })
 )
-const mishap = plain({ fate: nameIn(FATES), ms, gateway: oneOf(undefined, 502, 504) })
+export const mishap = plain({ fate: nameIn(FATES), ms, gateway: oneOf(undefined, 502, 504) })
+export const providerFault = plain({ fault: nameIn(PROVIDER_FAULTS), ms })
 
 const scenario = more =>
   plain({
@@ -42,7 +43,7 @@ const scenario = more =>
     jitter: fc.nat(999),
     checkouts: fc.array(checkout, { minLength: 1, maxLength: 2 }),
     crashes: fc.array(crash, { maxLength: 4, size: 'max' }),
-    charges: inTurn(plain({ fault: nameIn(PROVIDER_FAULTS), ms }), 4, 2),
+    charges: inTurn(providerFault, 4, 2),
     calls: inTurn(mishap, 6, 2),
     contexts: inTurn(mishap, 3, 6),
     ...more

@@ -16,17 +16,21 @@ export function stepAfter(last, record) {
   return last === CART ? ['/shipping', newAddress(record)] : ['/pay', PAYMENT]
 }
 
-/** `gaps` has the time before each click. */
-async function goOn(page, record, gaps) {
+/** `gap` is the time until a second click, if there is one. */
+async function goOn(page, record, gap) {
   // The cart would begin a second order if another tab had begun one since this page was told.
   if (!page.last) await page.resume()
   if (page.last === undefined) return
   const step = stepAfter(page.last, record)
-  const click = async gap => {
-    await sleep(gap)
-    await page.life.run(() => page.press(...step))
-  }
-  await Promise.all([page.press(...step), ...gaps.map(click)])
+  const first = page.press(...step)
+  await Promise.all([first, gap !== undefined && clickAgain(page, step, gap, record)])
+}
+
+/** After another press, it would be no double click but a wish to take the step anew. */
+async function clickAgain(page, step, gap, { presses }) {
+  const { length } = presses
+  await sleep(gap)
+  await page.life.run(() => presses.length === length && page.press(...step))
 }
 
 const load = tab => tab?.page.start(page => page.resume())
@@ -37,8 +41,8 @@ function submit({ page }, url, json) {
 }
 
 export const ACTS = {
-  'goes on': (tab, { record }) => tab.page.start(page => goOn(page, record, [])),
-  'double-clicks': (tab, { record }, gap) => tab.page.start(page => goOn(page, record, [gap])),
+  'goes on': (tab, { record }) => tab.page.start(page => goOn(page, record)),
+  'double-clicks': (tab, { record }, gap) => tab.page.start(page => goOn(page, record, gap)),
   'changes the address': (tab, { record }) => submit(tab, '/shipping', newAddress(record)),
   'pays with another note': (tab, { record }) =>
     submit(tab, '/pay', { ...PAYMENT, note: `note ${record.presses.length}` }),

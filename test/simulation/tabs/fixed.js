@@ -112,6 +112,24 @@ export const FIXED = {
     events: [then('goes on'), meanwhile('duplicates the tab')],
     expected: { statuses: [200, 200, 402], told: AT_SHIPPING, runs: 1 }
   },
+  'the tab is duplicated just as a payment arrives, which is declined': {
+    declines: 1,
+    books: false,
+    store: 'three operations',
+    jitter: 0,
+    keyed: ['/shipping'],
+    events: [
+      { act: 'goes on', after: 120 },
+      { act: 'duplicates the tab', after: 15 }
+    ],
+    expected: { told: AT_SHIPPING, runs: 1 }
+  },
+  'a duplicated tab sends a payment that the first tab has had declined by then': {
+    declines: 1,
+    calls: [DROPPED, DELAYED],
+    events: [then('goes on'), { act: 'duplicates the tab', after: 5 }],
+    expected: { told: AT_SHIPPING, runs: 1 }
+  },
   'a payment is in doubt, and a tab that has not kept it waits for the one that has': {
     crashes: [dies('after the provider')],
     events: [

@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import t from 'tap'
 import { CANNOT_RESUME, FLAWS } from './flaws.js'
 import { PROMISES } from './promises.js'
-import { tabsScenario } from './scenario.js'
+import { rushScenario } from './scenario.js'
 import { simulate } from './simulate.js'
 import { scenarioOf } from './situations.js'
 
@@ -22,7 +22,7 @@ for (const [name, { mistake, scenario, breaks, breach }] of Object.entries(FLAWS
 }
 
 t.test('the random scenarios find a server that cannot resume too', async t => {
-  const property = fc.asyncProperty(tabsScenario, async scenario => {
+  const property = fc.asyncProperty(rushScenario, async scenario => {
     await simulate({ ...scenario, ...CANNOT_RESUME })
   })
   const { errorInstance } = await fc.check(property, { seed: 1, endOnFailure: true })
@@ -30,7 +30,7 @@ t.test('the random scenarios find a server that cannot resume too', async t => {
 })
 
 t.test('a scenario plays out the same way each time', async t => {
-  for (const scenario of fc.sample(tabsScenario, { seed: 1, numRuns: 3 })) {
+  for (const scenario of fc.sample(rushScenario, { seed: 1, numRuns: 3 })) {
     const [first, second] = [await simulate(scenario), await simulate(scenario)]
     t.equal(first.story, second.story)
   }

@@ -128,7 +128,8 @@ export const FIXED = {
     declines: 1,
     calls: [DROPPED, DELAYED],
     events: [then('goes on'), { act: 'duplicates the tab', after: 5 }],
-    expected: { told: AT_SHIPPING, runs: 1 }
+    // This is the gap that the manual names: both tabs send the call, as two clicks would.
+    expected: { told: PAID, attempts: 2, runsByResume: 1, charges: 1 }
   },
   'a payment is in doubt, and a tab that has not kept it waits for the one that has': {
     crashes: [dies('after the provider')],
@@ -162,11 +163,25 @@ export const FIXED = {
     events: [{ act: 'double-clicks', gap: 4 }, ...PAY_SOON, then('reloads')],
     expected: RECEIPT
   },
+  'the cart is clicked again while resume() repeats the first click': {
+    calmSteps: 0,
+    keyed: ['/cart'],
+    calls: [ANSWER_LATE, ANSWER_LATE],
+    contexts: [null, { fate: 'delayed', ms: 400 }],
+    events: [
+      { act: 'double-clicks', gap: 300 },
+      meanwhile('goes on'),
+      then('duplicates the tab'),
+      then('changes the address'),
+      then('reloads', 1)
+    ],
+    expected: { told: 'POST /shipping, step 3' }
+  },
   'the tab is duplicated while an idempotent cart is on its way': {
     calmSteps: 0,
     keyed: ['/cart'],
     calls: [DROPPED],
     events: [then('goes on'), meanwhile('duplicates the tab'), then('goes on', 1)],
-    expected: { runs: 0 }
+    expected: { statuses: [200, 200], told: AT_CART, charges: 1 }
   }
 }

@@ -5,7 +5,9 @@
 export const markPress = ({ id }) => ({ 'accept-language': `x-${id}` })
 export const markResume = ({ id }) => ({ 'x-resume': String(id) })
 
+export const resumeOf = (headers, record) => record.resumes[headers['x-resume']]
+
 export const readMarks = (headers, record) => ({
   press: record.presses[headers['accept-language'].slice('x-'.length)],
-  resume: record.resumes[headers['x-resume']]
+  resume: resumeOf(headers, record)
 })

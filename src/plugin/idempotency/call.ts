@@ -85,9 +85,9 @@ export class IdempotentCall {
     return entry.record.mark === this.own.mark ? new CallHold(this.slot, entry) : entry
   }
 
-  /** For a try that must not start a call: gives the entry of the call with this hash. */
-  async findToRepeat(hash: string): Promise<CallEntry> {
-    const entry = hash === this.slot.hash ? await findHolder(this.slot, this.log) : undefined
+  /** For a try that must not start a call: gives the entry of the key's holder. */
+  async findToRepeat(): Promise<CallEntry> {
+    const entry = await findHolder(this.slot, this.log)
     if (entry === undefined) throw nothingToRepeat()
     return entry
   }

@@ -5,13 +5,13 @@ import { MAX_BATCH, type AshContext, type Extras } from '../../core/wire.js'
 import { andThen, together, type MaybePromise } from '../../lib/maybe-promise.js'
 import type { Books } from '../contexts/books/index.js'
 import type { Contexts } from '../contexts/index.js'
-import { repeatOnlyId } from '../contexts/repeat-only.js'
+import { resumingId } from '../contexts/resuming.js'
 import { variantOf } from '../routes/hints.js'
 import type { Routes } from '../routes/index.js'
 import type { Settings } from '../settings.js'
 import { subjectFingerprint, subjectOf } from '../subjects/subject.js'
 import type { Issuer, PreparedTarget } from './issuer.js'
-import { readQuestion, resume } from './resume.js'
+import { limitFirstRun, readQuestion, resume } from './resume.js'
 
 /** What the context route needs of the plugin. */
 export interface IssuingServices {
@@ -60,18 +60,22 @@ export function answerContextRequest(
   })
 }
 
-/** The void comes first, so that a try that is on its way cannot change what the client is told. */
 async function issueToResume(
   { settings, routes, issuer, contexts }: IssuingServices,
   { log }: FastifyRequest,
   { target, subject, extras }: Asked
 ): Promise<object> {
   const question = readQuestion(extras.resume)
-  const voided = extras.void === undefined ? undefined : await contexts.void(extras.void)
-
   const asker = { subject: subjectFingerprint(subject), steps: routes.steps, settings, log }
+
+  // The void makes a page that is still open send its call again, so declines are counted before
+  // it. The rest comes after it, so that a try on its way cannot change what the client is told.
+  const firstRun = await limitFirstRun(question, extras.void, asker)
+  const voided = extras.void === undefined ? undefined : await contexts.void(extras.void)
   const { answer, repeatable } = await resume(question, asker)
-  const context = await issuer.issue(target, subject, repeatable && repeatOnlyId(repeatable))
+
+  const resumed = repeatable === undefined ? firstRun : { hash: repeatable }
+  const context = await issuer.issue(target, subject, resumed && resumingId(resumed))
   return { ...context, voided, resumed: answer }
 }
 

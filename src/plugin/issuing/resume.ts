@@ -10,7 +10,9 @@ import {
   type ResumeQuestion
 } from '../../core/extensions/resume.js'
 import { isDigest } from '../../core/formats.js'
+import type { Voiding } from '../../core/wire.js'
 import { isObject } from '../../lib/options.js'
+import { callResumedBy, type ResumedCall } from '../contexts/resuming.js'
 import { lookUpLink, readStoredLink } from '../flows/links.js'
 import type { FoundLink } from '../flows/record.js'
 import { findNewestLink } from '../flows/standing.js'
@@ -67,6 +69,23 @@ export function readQuestion(asked: unknown): ResumeQuestion {
 
 function isOptionalText(value: unknown): boolean {
   return value === undefined || typeof value === 'string'
+}
+
+/**
+ * A client may start a call whose last try it has voided. This gives the count of declines that the
+ * call must still have then. A try that was itself made to resume hands its count on.
+ */
+export async function limitFirstRun(
+  { call }: ResumeQuestion,
+  voiding: unknown,
+  { subject, settings }: Asker
+): Promise<ResumedCall | undefined> {
+  if (call === undefined || voiding === undefined) return undefined
+  const slot = new CallSlot(hashCall(subject, call.key), settings)
+  // `Contexts.void` has yet to check the form of this field.
+  const { context_id: id } = Object(voiding) as Partial<Voiding>
+  const earlier = typeof id === 'string' ? callResumedBy(id) : undefined
+  return { hash: slot.hash, declines: earlier?.declines ?? (await slot.declines.read()) ?? 0 }
 }
 
 /** The call is looked up first, so that the flow is never older than what is said of the call. */

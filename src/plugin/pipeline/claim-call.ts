@@ -3,7 +3,7 @@
 //   a first try:  claim the key, use the context up, claim the link, note that the handler may run
 //   a repeat:     find the key held, use the context up, then replay the call or take it over
 import { alreadyUsed } from '../contexts/context.js'
-import { callRepeatedBy } from '../contexts/repeat-only.js'
+import { callResumedBy } from '../contexts/resuming.js'
 import { checkOrWaive } from '../errors/waive.js'
 import { checkLink, findLink, firstPlace, type OpenLink } from '../flows/order.js'
 import { IdempotentCall, type TryFacts } from '../idempotency/call.js'
@@ -12,7 +12,7 @@ import { CallHold } from '../idempotency/hold.js'
 import type { CallRequest } from '../idempotency/key.js'
 import { retryOnceOrLog, warnIfLapsed } from '../idempotency/log.js'
 import { hashCall } from '../idempotency/record.js'
-import { answerRepeat, inProgress, keyReused } from '../idempotency/repeat.js'
+import { answerRepeat, inProgress, keyReused, nothingToRepeat } from '../idempotency/repeat.js'
 import { CallRun, NOT_LINKED } from '../idempotency/run.js'
 import type { CallEntry } from '../idempotency/slot.js'
 import { watchRun } from '../idempotency/watch-run.js'
@@ -31,14 +31,15 @@ export async function claimWithKey(
 ): Promise<Claimed> {
   const { reply, route, services } = state
   const facts = readTryFacts(state, admission)
-  const toRepeat = callRepeatedBy(admission.headers.contextId)
+  const resumed = callResumedBy(admission.headers.contextId)
   // The context route has let a user take up the call that they made as a guest.
-  const isGuestsCall =
-    toRepeat !== undefined && route.policy.fromGuest && toRepeat === hashCall('', asked.key)
-  if (isGuestsCall) facts.subject = ''
+  const mayBeGuests = resumed !== undefined && route.policy.fromGuest
+  if (mayBeGuests && resumed.hash === hashCall('', asked.key)) facts.subject = ''
   const call = new IdempotentCall(asked, facts, services.settings, reply)
-  if (toRepeat !== undefined) {
-    return meetHolder(state, admission, call, await call.findToRepeat(toRepeat))
+
+  if (resumed !== undefined && resumed.hash !== call.slot.hash) throw nothingToRepeat()
+  if (resumed !== undefined && resumed.declines === undefined) {
+    return meetHolder(state, admission, call, await call.findToRepeat())
   }
 
   let holder: CallHold | CallEntry
@@ -95,6 +96,8 @@ async function beginFirstRun(
   const found = awaitedLater(findOpenLink(state, admission))
   await spendContext(state, admission)
   const attempt = (await counted) ?? 0
+  const resumed = callResumedBy(admission.headers.contextId)
+  if (resumed !== undefined && resumed.declines !== attempt) throw nothingToRepeat()
 
   let { flow } = call.own
   const waived = await checkOrWaive(request, route.policy, admission.waived, async () => {

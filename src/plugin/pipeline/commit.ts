@@ -2,7 +2,7 @@
 // most gets past it.
 import { publishAccepted } from '../../guard/events.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
-import { callRepeatedBy } from '../contexts/repeat-only.js'
+import { callResumedBy } from '../contexts/resuming.js'
 import { advise, setHeader } from '../errors/advice.js'
 import { readCallRequest, type CallRequest } from '../idempotency/key.js'
 import { nothingToRepeat } from '../idempotency/repeat.js'
@@ -37,7 +37,7 @@ export function commit(state: RequestState, from: Verified): MaybePromise<Commit
     const isGuest = services.settings.subject !== undefined && subject === undefined
     if (isGuest && !state.commitsLast) throw noSubjectYet()
 
-    if (call === undefined && callRepeatedBy(headers.contextId) !== undefined) {
+    if (call === undefined && callResumedBy(headers.contextId) !== undefined) {
       throw nothingToRepeat()
     }
 

@@ -97,6 +97,36 @@ t.test("nor does one that never arrived, if another tab's click holds its key", 
   t.equal(shop.runsOf('/pay'), 1)
 })
 
+for (const tries of [1, 2]) {
+  t.test(
+    `nor does its try ${tries}, once the tab that it was copied from has been declined`,
+    async t => {
+      const shop = await checkout(t)
+      const page = await shop.atTheTill()
+      await shop.interrupt(page, closedBefore, '/pay')
+      const copy = shop.open({ storage: storageOf(shop.storage) })
+      shop.handlers['/pay'] = declined
+      shop.fates.push(async send => {
+        await page.start('/pay')
+        return tries === 1 ? send() : unsent()
+      })
+      t.strictSame(
+        { resumed: await copy.resume(), runs: shop.runsOf('/pay') },
+        { resumed: AT_SHIPPING, runs: 1 }
+      )
+    }
+  )
+}
+
+t.test('a call that is made anew after a decline may have its first run', async t => {
+  const shop = await checkout(t)
+  const page = await shop.atTheTill()
+  shop.handlers['/pay'] = declined
+  await page.send('/pay')
+  await shop.interrupt(page, closedBefore, '/pay')
+  t.strictSame(await shop.open().resume(), paid())
+})
+
 t.test('a call that was refused is not sent again, though its context is unused', async t => {
   const shop = await checkout(t)
   await shop.atTheTill()

@@ -13,6 +13,7 @@ export default {
     { rule: 'A key does not show its seed.', from: 'sha256(`key|${seed}`)', to: 'seed' }
   ],
   'plugin/issuing/resume.js': [
+    { rule: 'A try hands its count of declines on.', from: 'earlier?.declines ??', to: '' },
     {
       rule: 'A question holds 16 secrets at most.',
       from: '&& secrets.length <= MAX_FLOW_SECRETS',
@@ -73,8 +74,13 @@ export default {
   'plugin/issuing/answer.js': [
     {
       rule: 'A call that holds its key gets a context that can only repeat it.',
-      from: 'repeatable && repeatOnlyId(repeatable)',
+      from: '{ hash: repeatable }',
       to: 'undefined'
+    },
+    {
+      rule: 'A call that may have its first run gets a context that counts its declines.',
+      from: '? firstRun',
+      to: '? undefined'
     }
   ],
   'plugin/routes/flow-steps.js': [
@@ -87,8 +93,13 @@ export default {
   'plugin/pipeline/claim-call.js': [
     {
       rule: 'A context for a repeat never starts a call.',
-      from: 'if (toRepeat !== undefined)',
-      to: 'if (false)'
+      from: 'resumed !== undefined && resumed.declines === undefined',
+      to: 'false'
+    },
+    {
+      rule: 'A context for a repeat serves one call.',
+      from: 'resumed.hash !== call.slot.hash',
+      to: 'false'
     },
     {
       rule: "A user repeats a guest's call only on a route with fromGuest.",
@@ -97,23 +108,18 @@ export default {
     },
     {
       rule: "A user's own call is not taken for a guest's.",
-      from: "&& toRepeat === hashCall('', asked.key)",
+      from: "&& resumed.hash === hashCall('', asked.key)",
       to: ''
     }
   ],
   'plugin/pipeline/commit.js': [
     {
       rule: 'A context for a repeat serves no request without a key.',
-      from: 'callRepeatedBy(headers.contextId) !== undefined',
+      from: 'callResumedBy(headers.contextId) !== undefined',
       to: 'false'
     }
   ],
   'plugin/idempotency/call.js': [
-    {
-      rule: 'A context for a repeat serves one call.',
-      from: 'hash === this.slot.hash',
-      to: 'true'
-    },
     {
       rule: 'An alias makes a repeat only of a call at the same place.',
       from: 'own === holders || own === holder.link',

@@ -124,12 +124,11 @@ export const FIXED = {
     ],
     expected: { told: AT_SHIPPING, runs: 1 }
   },
-  'a duplicated tab sends a payment that the first tab has had declined by then': {
+  'a duplicated tab does not run a payment that the first tab has had declined by then': {
     declines: 1,
     calls: [DROPPED, DELAYED],
     events: [then('goes on'), { act: 'duplicates the tab', after: 5 }],
-    // This is the gap that the manual names: both tabs send the call, as two clicks would.
-    expected: { told: PAID, attempts: 2, runsByResume: 1, charges: 1 }
+    expected: { told: AT_SHIPPING, runs: 1, runsByResume: 0 }
   },
   'a payment is in doubt, and a tab that has not kept it waits for the one that has': {
     crashes: [dies('after the provider')],

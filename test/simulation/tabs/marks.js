@@ -5,9 +5,7 @@
 export const markPress = ({ id }) => ({ 'accept-language': `x-${id}` })
 export const markResume = ({ id }) => ({ 'x-resume': String(id) })
 
-export const resumeOf = (headers, record) => record.resumes[headers['x-resume']]
-
 export const readMarks = (headers, record) => ({
   press: record.presses[headers['accept-language'].slice('x-'.length)],
-  resume: resumeOf(headers, record)
+  resume: record.resumes[headers['x-resume']]
 })

@@ -57,9 +57,7 @@ export const PROMISES = {
       const { id, press, resume } = run
       const earlier = record.runs.slice(0, id)
       if (earlier.some(other => isSameAttempt(other, run))) continue
-      // Another tab may run the call after the server has said that it is free. The manual says so.
-      const known = earlier.slice(0, run.runsAtQuestion)
-      if (known.some(other => other.press === press))
+      if (earlier.some(other => other.press === press))
         yield `${resume.tab.name} began another attempt of press ${press.id}`
       else if (resume.refused.includes(press))
         yield `${resume.tab.name} ran press ${press.id}, which was refused`

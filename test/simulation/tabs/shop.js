@@ -3,7 +3,7 @@ import Fastify from 'fastify'
 import ash from 'fastify-ash'
 import { answerFor, LEASE_MS, LINK_LIFE_MS } from '../money/shop.js'
 import { CART, SHIPPING } from './acts.js'
-import { readMarks, resumeOf } from './marks.js'
+import { readMarks } from './marks.js'
 
 /** A scenario's `flaw` replaces some of these parts. */
 const SOUND = { providerKey: request => request.ash.attemptId }
@@ -13,10 +13,6 @@ export async function openShop(scenario, process, services, record) {
   const parts = { ...SOUND, ...flaw }
   const provider = process.connect('the provider', services.provider)
   const app = Fastify()
-  app.addHook('onRequest', async ({ url, headers }) => {
-    const resume = resumeOf(headers, record)
-    if (resume && url === '/ash/context') resume.runsAtQuestion = record.runs.length
-  })
   await app.register(ash, {
     store: process.connect('the store', services.store),
     subject: request => request.headers.authorization,
@@ -30,7 +26,6 @@ export async function openShop(scenario, process, services, record) {
     const marks = readMarks(headers, record)
     const route = `POST ${url}`
     const run = { id: record.runs.length, route, attemptId, chain, ...marks, ...body }
-    run.runsAtQuestion = marks.resume?.runsAtQuestion
     record.runs.push(run)
     const by = marks.resume ? ', by resume()' : ''
     record.note(`press ${marks.press.id} RUNS ${route} as step ${chain.step}${by}`)

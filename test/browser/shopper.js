@@ -8,6 +8,15 @@ export const ORDER = { status: 200, order: 1 }
 export const PAID = { last: 'POST /pay', step: 3, answer: RECEIPT }
 export const shippedTo = city => ({ status: 200, city })
 
+const FOR_SPEED = [
+  // Each click waits for frames to be drawn, and an emulated GPU makes that slow.
+  '--disable-gpu',
+  '--disable-software-rasterizer',
+  // Each window would load two pages for its address bar. This list replaces Playwright's own, so
+  // it repeats what matters here: no try of HTTPS first, and no click lost on a new page.
+  '--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,HttpsUpgrades,PaintHolding'
+]
+
 class Tab {
   constructor(page) {
     this.page = page
@@ -99,8 +108,7 @@ class Tab {
 export async function startBrowser(t) {
   const browser = await openBrowser(t, {
     ignoreDefaultArgs: ['--disable-back-forward-cache'],
-    // Each click waits for frames to be drawn, and an emulated GPU makes that slow.
-    args: ['--disable-gpu', '--disable-software-rasterizer']
+    args: FOR_SPEED
   })
 
   return async function visit(t, { page = 'cart', user = 'ann', ...options } = {}) {

@@ -8,7 +8,7 @@ export interface KeptTarget {
   /** The path, and for a kept call its query. */
   path: string
   /** Whether a browser was to send cookies, if the call said so itself. */
-  cookies?: RequestCredentials
+  cookies?: RequestInit['credentials']
 }
 
 /** An idempotent call that `resume()` may repeat. */

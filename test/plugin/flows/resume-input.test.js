@@ -82,6 +82,14 @@ t.test('a bad question gets 485, with no echo, and leaves the store alone', asyn
   }
 })
 
+t.test('a bad void beside a good question gets 485 too', async t => {
+  const app = await openCheckout(t)
+  for (const voiding of [null, 5, {}, { context_id: { toString: 1 } }]) {
+    const response = await askToResume(app, { secrets, call: { key: 'k' } }, { void: voiding })
+    t.match(response.json(), { http_status: 485, message: /"void" must be/ })
+  }
+})
+
 t.test('the refusal says what a question is made of', async t => {
   const response = await askToResume(await openCheckout(t), {})
   t.match(

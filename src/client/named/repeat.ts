@@ -2,7 +2,7 @@
 import type { Voiding } from '../../core/wire.js'
 import type { ClientParts } from '../call-state.js'
 import { voidingOf, type SigningContext } from '../contexts/signing-context.js'
-import { AshContextError, AshOutcomeError } from '../errors.js'
+import { AshOutcomeError } from '../errors.js'
 import type { Backoff } from '../idempotency/backoff.js'
 import { IdempotentRetry } from '../idempotency/idempotent-retry.js'
 import { outgoingHeaders } from '../send.js'
@@ -93,10 +93,9 @@ export async function repeatKeptCall(
     return { call: kept, response, isInDoubt }
   } catch (error) {
     if (error instanceof NotSent) return endUnsent(store, kept, error.decision)
-    // `resumeFlow` may yet wait for the context route, or learn from it how the call has ended.
-    if (error instanceof AshContextError) throw error
     const callersError = retry.finishWithError(error)
     if (!retry.isInDoubt || init.signal?.aborted) throw callersError
+    // The context route may yet tell how the call has ended.
     return { call: kept, response: undefined, isInDoubt: true }
   }
 }

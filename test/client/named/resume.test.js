@@ -395,6 +395,14 @@ t.test("one user's wait does not hold up another's, on a client that they share"
   t.has(await ended(waiting), { last: 'POST /pay' })
 })
 
+t.test('it rejects at once if a deploy has made the kept call impossible to sign', async t => {
+  const shop = await checkout(t, { pay: { body: 'bytes' } })
+  const init = { json: undefined, body: '{', headers: { 'content-type': 'application/json' } }
+  await shop.interrupt(await shop.atTheTill(), closedBefore, '/pay', undefined, init)
+  shop.asking = async send => Response.json({ ...(await (await send()).json()), body: undefined })
+  t.has(await shop.open().resume(), { code: 'ASH_CANONICALIZATION_ERROR' })
+})
+
 t.test('a signal stops it', async t => {
   const shop = await checkout(t)
   const end = await shop.leaveRunning(await shop.atTheTill(), '/pay')

@@ -97,6 +97,22 @@ t.test("nor does one that never arrived, if another tab's click holds its key", 
   t.equal(shop.runsOf('/pay'), 1)
 })
 
+t.test('nor on the next page, if the repeat has been cut off by a reload', async t => {
+  const shop = await checkout(t)
+  const page = await shop.atTheTill()
+  const other = shop.open({ storage: storageOf(shop.storage) })
+  await shop.interrupt(page, closedBefore, '/pay')
+  const end = await shop.leaveRunning(other, '/pay')
+  const repeating = gate()
+  shop.fates.push(() => closedBefore(repeating.open()))
+  shop.open().flow.resume()
+  await ended(repeating)
+
+  end(declined)
+  await ended(new Promise(resolve => setTimeout(resolve, 100)))
+  t.strictSame(await resumed(shop), NOT_SENT)
+})
+
 for (const tries of [1, 2]) {
   t.test(
     `nor does its try ${tries}, once the tab that it was copied from has been declined`,

@@ -49,8 +49,12 @@ for (const [name, makeStore, skip] of STORES) {
       const wake = await stall(t, app, pay)
       const context = await toRepeat()
       await wake(decline)
+      // A process that died with the key taken would leave a call that a recovery runs.
+      const writes = []
+      app.beforeOperation = (name, key) =>
+        name !== 'get' && key.startsWith('idem:') && writes.push(name)
       refused(t, await pay({ context }), 409, NOTHING_TO_REPEAT)
-      t.equal(runsOf(app, '/pay').length, 1)
+      t.strictSame({ runs: runsOf(app, '/pay').length, writes }, { runs: 1, writes: [] })
       t.equal((await pay()).statusCode, 200, 'the key and the link are left free')
     })
 

@@ -1,6 +1,7 @@
 // Middleware can answer a request before a protocol has checked it. Such a bypass cannot be undone,
 // but it must be reported.
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { isRedirect } from '../lib/status.js'
 import { describeRequest, publishBypassed, type Protocol } from './events.js'
 
 const rejectedRequests = new WeakSet<FastifyRequest>()
@@ -17,10 +18,6 @@ export function markRejected(request: FastifyRequest): void {
  */
 export function markRedirectRejected(request: FastifyRequest, reply: FastifyReply): void {
   if (isRedirect(reply.statusCode)) markRejected(request)
-}
-
-export function isRedirect(status: number): boolean {
-  return status > 300 && status < 400 && status !== 304
 }
 
 /** Whether an answer has begun. `headersSent` alone cannot tell: @fastify/express replaces it. */

@@ -32,3 +32,10 @@ function isPlainWord(value: unknown): value is string {
 export function corruptEntry(): StoreError {
   return new StoreError('A stored value is corrupt or of an unknown format version.')
 }
+
+/** Matches a stored value against its format, and throws if it is corrupt. */
+export function matchEntry(format: RegExp, value: string): RegExpExecArray {
+  const match = format.exec(value)
+  if (match === null) throw corruptEntry()
+  return match
+}

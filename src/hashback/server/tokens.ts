@@ -2,7 +2,7 @@ import { randomBytes, randomUUID } from 'node:crypto'
 import { sha256 } from '#hash'
 import { unixSeconds } from '../../core/timestamp.js'
 import { SPENT } from '../../store/contract.js'
-import { corruptEntry, StoreError } from '../../store/errors.js'
+import { matchEntry, StoreError } from '../../store/errors.js'
 import { HashbackError } from '../errors.js'
 import type { VerifiedClaim } from './exchange.js'
 import type { HashbackSettings } from './settings.js'
@@ -65,10 +65,8 @@ export async function findToken(
 ): Promise<FoundToken> {
   const value = await store.get(keyOf(token))
   if (value === undefined || value === SPENT) throw invalidToken()
-  const match = RECORD.exec(value)
-  if (match === null) throw corruptEntry()
 
-  const [, id, notBefore, expiresAt, host, caller] = match
+  const [, id, notBefore, expiresAt, host, caller] = matchEntry(RECORD, value)
   const hasExpired = unixSeconds() >= Number(expiresAt)
   // Servers for other hosts may share the store, and their tokens must not work here.
   const isForOtherHost = !hosts.includes(host)

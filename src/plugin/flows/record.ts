@@ -1,5 +1,5 @@
 // A flow's entries as they are stored, in format 1. docs/deployment.md describes them.
-import { corruptEntry } from '../../store/errors.js'
+import { matchEntry } from '../../store/errors.js'
 
 export interface LinkRecord {
   flowId: string
@@ -52,7 +52,7 @@ export function readLink(chainHash: string, value: string): FoundLink {
   const openValue = claim === undefined ? value : claim.openValue
   if (openValue === undefined) return { chainHash, value, record: undefined, claim }
 
-  const [, flowId, step, subject, route] = matchOrThrow(LINK, openValue)
+  const [, flowId, step, subject, route] = matchEntry(LINK, openValue)
   return { chainHash, value, record: { flowId, step: Number(step), subject, route }, claim }
 }
 
@@ -76,18 +76,12 @@ export const writeOwner = (subject: string): string => `1|${subject}`
 
 export const aliasKey = (alias: string): string => `alias:${alias}`
 export const writeAlias = (chainHash: string): string => `1|${chainHash}`
-export const readAlias = (value: string): string => matchOrThrow(ALIAS, value)[1]
+export const readAlias = (value: string): string => matchEntry(ALIAS, value)[1]
 
 export const headKey = (flowId: string, period: number): string => `head:${flowId}:${period}`
 export const writeHead = ({ step, link }: FlowHead): string => `1|${step}|${link}`
 
 export function readHead(value: string): FlowHead {
-  const [, step, link] = matchOrThrow(HEAD, value)
+  const [, step, link] = matchEntry(HEAD, value)
   return { step: Number(step), link }
-}
-
-function matchOrThrow(format: RegExp, value: string): RegExpExecArray {
-  const match = format.exec(value)
-  if (match === null) throw corruptEntry()
-  return match
 }

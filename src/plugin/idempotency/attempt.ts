@@ -1,7 +1,7 @@
 // An attempt is all the runs of a call until one is declined. Its id is made of the call's hash and
 // the number of declines before it, so the id leads back to the call, and needs no index.
 import { ATTEMPT_PREFIX, type Store } from '../../store/contract.js'
-import { corruptEntry, StoreError } from '../../store/errors.js'
+import { matchEntry, StoreError } from '../../store/errors.js'
 
 const ATTEMPT_ID = /^att_([\w-]{43})\.(0|[1-9]\d{0,14})$/
 const COUNT = /^1\|(\d{1,15})$/
@@ -41,9 +41,7 @@ export class DeclineCount {
   async read(): Promise<number | undefined> {
     const value = await this.store.get(this.key)
     if (value === undefined) return undefined
-    const match = COUNT.exec(value)
-    if (match === null) throw corruptEntry()
-    return Number(match[1])
+    return Number(matchEntry(COUNT, value)[1])
   }
 
   /** The count never goes down, so several processes may do this for one decline. */

@@ -3,6 +3,7 @@ import { memoryStore } from 'fastify-ash'
 import { inSimulatedTime, sleep } from '../clock.js'
 import { openNetwork } from '../network.js'
 import { openStore } from '../store.js'
+import { withStory } from '../story.js'
 import { Checkout } from './checkout.js'
 import { Faults } from './faults.js'
 import { openFleet } from './fleet.js'
@@ -17,18 +18,14 @@ import { settleFromWebhook } from './webhook.js'
 const UNTIL_QUIET_MS = 300_000
 
 /** Rejects, with the story of what happened, if a promise is broken. */
-export async function simulate(scenario) {
+export function simulate(scenario) {
   const record = new MoneyRecord()
-  try {
+  return withStory(record, async () => {
     await inSimulatedTime(scenario.jitter, () => play(scenario, record))
     if (record.webhookErrors.length > 0) throw record.webhookErrors[0]
     const breaches = findBreaches(record, scenario)
     if (breaches.length > 0) throw new Error(breaches.join('\n'))
-  } catch (error) {
-    error.message += `\n${record.story}`
-    throw error
-  }
-  return record
+  })
 }
 
 async function play(scenario, record) {

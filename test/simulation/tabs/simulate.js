@@ -6,6 +6,7 @@ import { openFleet } from '../money/fleet.js'
 import { openProvider } from '../money/provider.js'
 import { openNetwork } from '../network.js'
 import { openStore } from '../store.js'
+import { withStory } from '../story.js'
 import { ACTS } from './acts.js'
 import { Browser } from './browser.js'
 import { PROMISES } from './promises.js'
@@ -17,19 +18,15 @@ import { visitTabs } from './visits.js'
 const UNTIL_QUIET_MS = 300_000
 
 /** Rejects, with the story of what happened, if a promise is broken. */
-export async function simulate(scenario) {
+export function simulate(scenario) {
   const record = new TabsRecord()
-  try {
+  return withStory(record, async () => {
     await inSimulatedTime(scenario.jitter, () => play(scenario, record))
     const breaches = Object.entries(PROMISES).flatMap(([name, check]) =>
       [...check(record, scenario)].map(breach => `Broken: ${name}: ${breach}.`)
     )
     if (breaches.length > 0) throw new Error([...new Set(breaches)].join('\n'))
-  } catch (error) {
-    error.message += `\n${record.story}`
-    throw error
-  }
-  return record
+  })
 }
 
 async function play(scenario, record) {

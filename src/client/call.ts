@@ -1,4 +1,4 @@
-import { unlessAborted } from '../lib/abort.js'
+import { throwIfAborted, unlessAborted } from '../lib/abort.js'
 import type { Payload } from './payload.js'
 
 /** The options of one call: those of `fetch`, and `json`. */
@@ -66,7 +66,7 @@ export async function readFetchCall(
   // The options may themselves be a Request, whose `json` is a method and not a value to send.
   const json = typeof given.json === 'function' ? undefined : given.json
   const init = readOtherOptions(given, request)
-  init.signal?.throwIfAborted()
+  throwIfAborted(init.signal)
 
   const ownHeaders = new Headers(headers ?? request?.headers)
   // A Response serializes each kind of body, and names its type, just as fetch does.

@@ -1,4 +1,5 @@
 import type { Extras } from '../../core/wire.js'
+import { throwIfAborted } from '../../lib/abort.js'
 import type { CallTarget } from '../call.js'
 import type { ClientConfig } from '../options.js'
 import { Book } from './book.js'
@@ -49,7 +50,7 @@ export class BookCache {
       }
 
       // Another call's request may fail for a reason of its own, or bring a book that is too old.
-      const answer = await pending.join(signal).catch(() => signal?.throwIfAborted())
+      const answer = await pending.join(signal).catch(() => throwIfAborted(signal))
       if (!answer || !isUsable(answer.issued)) break
     }
     return undefined

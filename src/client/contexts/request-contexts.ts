@@ -2,6 +2,7 @@
 import type { AshBook } from '../../core/extensions/book.js'
 import type { ResumeAnswer } from '../../core/extensions/resume.js'
 import type { AshContext, Extras, Voided } from '../../core/wire.js'
+import { throwIfAborted } from '../../lib/abort.js'
 import { mergeHeaders, type CallTarget } from '../call.js'
 import { AshContextError } from '../errors.js'
 import type { ClientConfig } from '../options.js'
@@ -44,7 +45,7 @@ export async function requestContexts(
     .clone()
     .json()
     .catch(() => undefined)
-  init.signal?.throwIfAborted()
+  throwIfAborted(init.signal)
 
   // An app may have given its context route a version.
   const mayNeedVersion = response.status === 404 && version && !sendsVersionHeader
@@ -81,7 +82,7 @@ function postToContextRoute(
     body: JSON.stringify(body)
   })
   return sending.catch((cause: unknown) => {
-    init.signal?.throwIfAborted()
+    throwIfAborted(init.signal)
     throw new AshContextError('The context route could not be reached.', 0, undefined, { cause })
   })
 }

@@ -1,12 +1,12 @@
 // What a call does after a try, as pure functions. `tries.ts` carries the decisions out.
 import type { Hints, Voided } from '../core/wire.js'
+import { isGatewayStatus } from '../lib/status.js'
 import type { Verdict } from './verdict.js'
 import { mayHaveRun } from './voiding.js'
 
 /** How often a call replaces its context, and how often it corrects its policy. */
 const MAX_RETRIES = 2
 
-const GATEWAY_STATUSES = [502, 503, 504]
 /** These are matched by code, because a 409 or a 452 may also be the handler's own answer. */
 const OTHER_COPY_CODES: unknown[] = ['ASH_CALL_IN_PROGRESS', 'ASH_CTX_ALREADY_USED']
 /** A server that cannot void gets a retry only after these refusals, as it always has. */
@@ -30,6 +30,8 @@ export interface TryAnswer {
   verdict: Pick<Verdict, 'failedStatus' | 'isReported' | 'correctedHints'>
   /** Whether the check failed because of the context, so that another one may pass. */
   isContextAtFault: boolean
+  /** Whether the answer was not the server's, which has the call and can answer a repeat. */
+  isWorthRepeating?: boolean
 }
 
 export type NextStep =
@@ -69,8 +71,8 @@ export function decideNextStep(progress: CallProgress, answer: TryAnswer | undef
 }
 
 /** Whether a gateway has answered in the server's place, or another copy has got there first. */
-function leavesCallOpen({ status, errorCode }: TryAnswer): boolean {
-  return GATEWAY_STATUSES.includes(status) || OTHER_COPY_CODES.includes(errorCode)
+function leavesCallOpen({ status, errorCode, isWorthRepeating = false }: TryAnswer): boolean {
+  return isGatewayStatus(status) || isWorthRepeating || OTHER_COPY_CODES.includes(errorCode)
 }
 
 /**

@@ -1,9 +1,10 @@
 // One call: it is signed if a context can be had, and otherwise ends as `withoutContext` says.
+import { discardResponse } from '../lib/response.js'
 import { isClientError } from '../lib/status.js'
 import type { CallState } from './call-state.js'
 import type { SigningContext } from './contexts/signing-context.js'
 import { AshContextError } from './errors.js'
-import { discardResponse, outgoingHeaders } from './send.js'
+import { outgoingHeaders } from './send.js'
 import { tryUntilAnswered } from './tries.js'
 import { isRouteMissing, type UnsignedFallback } from './unsigned-fallback.js'
 

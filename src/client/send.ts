@@ -1,3 +1,4 @@
+import { withCacheMode } from './cache-mode.js'
 import { mergeHeaders, type FetchCall } from './call.js'
 import type { ClientConfig } from './options.js'
 
@@ -14,16 +15,13 @@ export function outgoingHeaders(call: FetchCall, config: ClientConfig): Record<s
 }
 
 export function sendCall(
-  { url, path, method, init }: FetchCall,
+  call: FetchCall,
   config: ClientConfig,
   headers: Record<string, string>,
   body: BodyInit | undefined,
-  overrides?: RequestInit
+  mustReachServer = false
 ): Promise<Response> {
-  return config.fetch(url.origin + path, { ...init, ...overrides, method, headers, body })
-}
-
-/** Frees the connection of a response that the caller will not get. */
-export function discardResponse(response: Response | undefined): void {
-  void response?.body?.cancel().catch(() => {})
+  const { url, path, method, init } = call
+  const request = { ...init, method, headers, body }
+  return config.fetch(url.origin + path, withCacheMode(request, config, mustReachServer))
 }

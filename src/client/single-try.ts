@@ -1,5 +1,6 @@
 // One try of a call: sign it, send it, and take in what its answer tells.
 import { MAX_KEPT_BYTES, type Hints } from '../core/wire.js'
+import { discardResponse, peekJson, readWhole } from '../lib/response.js'
 import type { CallState } from './call-state.js'
 import { mayBeForgotten, serverSeconds, type SigningContext } from './contexts/signing-context.js'
 import { linkAfter, type TryNews } from './flow.js'
@@ -7,6 +8,8 @@ import { isForeignRedirect, isUnlinkedSuccess } from './idempotency/outcome.js'
 import type { TryAnswer } from './next-step.js'
 import { outgoingHeaders, sendCall } from './send.js'
 import { signPayload, type SignedRequest } from './sign.js'
+import { checkAnswer, type CheckedAnswer } from './unmarked/check-answer.js'
+import { endAfterRedirect, hasFollowedRedirect } from './unmarked/followed-redirect.js'
 import { readVerdict } from './verdict.js'
 
 export type TryResult =
@@ -20,32 +23,72 @@ export async function makeTry(state: CallState, signing: SigningContext): Promis
   const { headers, body, proof } = signTry(state, signing)
   if (flow?.beforeTry) await flow.beforeTry({ signing, headers, key: retry.key })
 
-  let response: Response
+  let checked: CheckedAnswer
+  let isDiverted: boolean
   try {
-    response = await sendCall(call, config, headers, body, cacheOptions(state, hints))
-    if (flow) await flow.afterTry(readNews(state, hints, proof, response))
-    // A kept body is awaited here, so that one that breaks off can be asked for again.
-    if (hints.idempotent && isShortEnoughToKeep(response)) await response.clone().arrayBuffer()
+    const received = await sendCall(call, config, headers, body, mustReachServer(state, hints))
+    isDiverted = hasFollowedRedirect(call, received)
+    if (isDiverted) discardResponse(received)
+    // The answer that the redirect came with is out of sight, as it is in a browser.
+    checked = await takeIn(state, signing, proof, isDiverted ? Response.error() : received)
   } catch (error) {
     // A page cannot read a refusal that came before the CORS hook, so the book may be dead.
     if (signing.book && !call.init.signal?.aborted) contexts.dropCacheOf(signing)
     return { error }
   }
 
-  const { status } = response
-  const verdict = await readVerdict(
-    status,
-    name => response.headers.get(name),
-    () => response.clone().json(),
-    hints
-  )
+  if (isDiverted) endAfterRedirect(retry)
+  return readAnswer(state, signing, checked)
+}
+
+/** Finds out whether the response is the server's, and moves the flow by it. */
+async function takeIn(
+  state: CallState,
+  signing: SigningContext,
+  proof: string,
+  received: Response
+): Promise<CheckedAnswer> {
+  const { call, contexts, flow } = state
+  const { hints } = signing
+  contexts.learnFromMark(call, signing, received)
+  const checked = await checkAnswer(state, signing, proof, received)
+  const { response } = checked
+  if (flow) await flow.afterTry(readNews(state, hints, proof, response))
+
+  // A kept body is awaited here, so that one that breaks off can be asked for again.
+  const isKept = hints.idempotent && isShortEnoughToKeep(response)
+  return isKept ? { ...checked, response: await readWhole(response) } : checked
+}
+
+async function readAnswer(
+  { call, contexts, retry }: CallState,
+  signing: SigningContext,
+  checked: CheckedAnswer
+): Promise<TryResult> {
+  const { hints } = signing
+  let { response } = checked
+  const { status, headers } = response
+
+  async function readBody(): Promise<unknown> {
+    const { json, unread } = await peekJson(response)
+    response = unread
+    return json
+  }
+
+  const verdict = await readVerdict(status, name => headers.get(name), readBody, hints)
   const isContextAtFault = contexts.learnFrom(call, signing, verdict)
   // The answer may be to a second copy, from a server that has forgotten that the first one ran.
   if (hints.idempotent && mayBeForgotten(signing)) retry.noteDoubt()
 
-  const errorCode = response.headers.get('x-ash-error')
-  const outcome = response.headers.get('x-ash-outcome')
-  return { response, answer: { status, errorCode, outcome, verdict, isContextAtFault } }
+  const answer = {
+    status,
+    errorCode: headers.get('x-ash-error'),
+    outcome: headers.get('x-ash-outcome'),
+    verdict,
+    isContextAtFault,
+    isWorthRepeating: checked.isWorthRepeating
+  }
+  return { response, answer }
 }
 
 function signTry({ call, config, retry, flow }: CallState, signing: SigningContext): SignedRequest {
@@ -59,10 +102,8 @@ function signTry({ call, config, retry, flow }: CallState, signing: SigningConte
 }
 
 /** A step must reach the server, and a browser's cache must not add a header that is signed. */
-function cacheOptions({ call, flow }: CallState, hints: Hints): RequestInit {
-  const isCacheable = call.method === 'GET' || call.method === 'HEAD'
-  const mustBypass = Boolean(flow ?? hints.chain ?? hints.headers ?? hints.idempotent)
-  return isCacheable && mustBypass ? { cache: 'no-store' } : {}
+function mustReachServer({ flow }: CallState, hints: Hints): boolean {
+  return Boolean(flow ?? hints.chain ?? hints.headers ?? hints.idempotent)
 }
 
 function readNews({ retry }: CallState, hints: Hints, proof: string, response: Response): TryNews {

@@ -1,14 +1,28 @@
 // One call, from its first try to its answer. The handler runs once at most, because each try has
 // the context of the one before, or follows the voiding of that context, or has the same key.
 import { AshError } from '../core/errors.js'
+import { discardResponse } from '../lib/response.js'
 import type { CallState } from './call-state.js'
 import { mayBeForgotten, type SigningContext } from './contexts/signing-context.js'
 import { AshContextError } from './errors.js'
 import { decideAfterVoiding, decideNextStep } from './next-step.js'
-import { discardResponse } from './send.js'
 import { makeTry, type TryResult } from './single-try.js'
+import { SpareAnswer } from './unmarked/spare-answer.js'
 
 export async function tryUntilAnswered(state: CallState, first: SigningContext): Promise<Response> {
+  const spare = new SpareAnswer()
+  try {
+    return spare.orBetter(await makeTries(state, first, spare))
+  } finally {
+    spare.discard()
+  }
+}
+
+async function makeTries(
+  state: CallState,
+  first: SigningContext,
+  spare: SpareAnswer
+): Promise<Response> {
   const { retry } = state
   let signing = first
   let replacedContexts = 0
@@ -53,7 +67,8 @@ export async function tryUntilAnswered(state: CallState, first: SigningContext):
         signing = { ...signing, hints: next.hints }
         break
     }
-    discardResponse(tried.response)
+    if (tried.answer?.isWorthRepeating) spare.keepOrDiscard(tried.response)
+    else discardResponse(tried.response)
   }
 }
 

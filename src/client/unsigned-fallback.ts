@@ -1,8 +1,9 @@
 // Sending a call with no proof, which `withoutContext: 'send'` allows when there is no context.
 import { KEY_HEADER } from '../core/extensions/headers.js'
+import { discardResponse } from '../lib/response.js'
 import type { CallState } from './call-state.js'
 import type { AshContextError } from './errors.js'
-import { discardResponse, outgoingHeaders, sendCall } from './send.js'
+import { outgoingHeaders, sendCall } from './send.js'
 
 /** How long a context route that was missing is not asked. */
 const MISSING_MS = 60_000

@@ -12,11 +12,17 @@
 // it cannot have let expire, as after a restart, or the server is too old to void. That is too
 // little to raise doubt about a refused try, or no call would outlive a restart. It is also too
 // little to lift doubt that exists already, such as that of a lost answer.
+import type { CallStanding } from '../core/extensions/resume.js'
 import type { Voided } from '../core/wire.js'
 
 /** Whether the server has vouched that a try never ran. Only this lifts doubt about the try. */
 export function isProvenUnused(voided: Voided | undefined): boolean {
   return voided === 'unused'
+}
+
+/** Whether the server has a call under the key, be it from this try or from another. */
+export function holdsKey(standing: CallStanding | undefined): boolean {
+  return standing === 'held' || standing === 'done'
 }
 
 /** Whether there is reason to think that a refused try has run after all. This raises doubt. */

@@ -5,6 +5,8 @@ import type { ResumeQuestion } from './extensions/resume.js'
 /** The most contexts that one request to the context route may ask for. */
 export const MAX_BATCH = 32
 export const FORM_TYPE = 'application/x-www-form-urlencoded'
+/** Marks an answer as the server's own, so that a client can tell it from a proxy's page. */
+export const SERVER_HEADER = 'x-ash-server'
 
 /**
  * The refusals that a wrong idea of a route's policy can cause. They carry the route's hints, so

@@ -24,10 +24,13 @@ export async function peekJson(response: Response): Promise<{ json: unknown; unr
   }
 }
 
-/** The same response with further headers. Those of a fetched response cannot be changed. */
-export function withHeaders(response: Response, added: Record<string, string>): Response {
+/** The same response with other headers, as a fetched one's are read-only. `null` removes one. */
+export function withHeaders(response: Response, changes: Record<string, string | null>): Response {
   const headers = new Headers(response.headers)
-  for (const [name, value] of Object.entries(added)) headers.set(name, value)
+  for (const [name, value] of Object.entries(changes)) {
+    if (value === null) headers.delete(name)
+    else headers.set(name, value)
+  }
 
   if (hasStream(response) && canRebuild(response) && !response.bodyUsed) {
     return rebuild(response, response.body, headers)

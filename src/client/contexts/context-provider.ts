@@ -4,6 +4,7 @@ import type { ClientConfig } from '../options.js'
 import type { Verdict } from '../verdict.js'
 import { BookCache } from './book-cache.js'
 import { diagnoseContext } from './diagnose.js'
+import { MarkedPaths } from './marked-paths.js'
 import { PolicyCache } from './policy-cache.js'
 import { PrefetchPool } from './prefetch-pool.js'
 import { requestContexts } from './request-contexts.js'
@@ -25,6 +26,7 @@ interface UserCache {
 export class ContextProvider {
   readonly #config: ClientConfig
   readonly #policies: PolicyCache
+  readonly #markedPaths = new MarkedPaths()
   #userCache: UserCache | undefined
 
   constructor(config: ClientConfig) {
@@ -90,6 +92,12 @@ export class ContextProvider {
     if (verdict.correctedHints) this.#policies.notePolicy(call, verdict.correctedHints)
 
     return isStale || isRespelt
+  }
+
+  /** Drops the cache if a try's response may be a proxy's page in place of a refusal. */
+  learnFromMark(call: CallTarget, signing: SigningContext, response: Response): void {
+    this.#markedPaths.note(call, signing, response)
+    if (this.#markedPaths.mayHideRefusal(call, signing, response)) this.dropCacheOf(signing)
   }
 
   /** Drops the cache that a context came from, unless that cache has been replaced already. */

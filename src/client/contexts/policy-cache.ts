@@ -8,7 +8,7 @@ import type { SigningContext, TimedContext } from './signing-context.js'
 /** How long to do without books before asking for one again. */
 const WITHOUT_BOOKS_MS = 120_000
 /** Paths hold ids, so without a limit the cache would grow for ever. */
-const MAX_PATHS = 256
+export const MAX_PATHS = 256
 /** A query, an escape or a double slash is what a proxy may write in another way. */
 const CAN_BE_RESPELT = /[%?]|\/\//
 

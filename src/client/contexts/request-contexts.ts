@@ -1,8 +1,9 @@
 // The request to the context route.
 import type { AshBook } from '../../core/extensions/book.js'
 import type { ResumeAnswer } from '../../core/extensions/resume.js'
-import type { AshContext, Extras, Voided } from '../../core/wire.js'
+import { SERVER_HEADER, type AshContext, type Extras, type Voided } from '../../core/wire.js'
 import { throwIfAborted } from '../../lib/abort.js'
+import { peekJson } from '../../lib/response.js'
 import { mergeHeaders, type CallTarget } from '../call.js'
 import { AshContextError } from '../errors.js'
 import type { ClientConfig } from '../options.js'
@@ -39,12 +40,9 @@ export async function requestContexts(
   const targets = count === 1 ? target : Array<unknown>(count).fill(target)
 
   const askedAt = Date.now()
-  const response = await postToContextRoute(config, init, headers, targets)
+  const answer = await postToContextRoute(config, init, headers, targets)
   const receivedAt = Date.now()
-  const body: unknown = await response
-    .clone()
-    .json()
-    .catch(() => undefined)
+  const { json: body, unread: response } = await peekJson(answer)
   throwIfAborted(init.signal)
 
   // An app may have given its context route a version.
@@ -61,7 +59,8 @@ export async function requestContexts(
   const issued: unknown[] = [body].flat()
   if (response.ok && issued.length === count && issued.every(isContextOrBook)) {
     const nowSeconds = Math.floor(receivedAt / 1000)
-    return issued.map(each => ({ context: withTimes(each, nowSeconds), askedAt, receivedAt }))
+    const arrival = { askedAt, receivedAt, isMarked: response.headers.has(SERVER_HEADER) }
+    return issued.map(each => ({ context: withTimes(each, nowSeconds), ...arrival }))
   }
   throw contextRouteError(response, body)
 }

@@ -15,6 +15,8 @@ export interface TimedContext<Issued = AshContext> {
   context: Issued
   askedAt: number
   receivedAt: number
+  /** Whether it came with the server's mark, so that a call's answer should have one too. */
+  isMarked?: boolean
 }
 
 /** What one try is signed with, and where that came from. */

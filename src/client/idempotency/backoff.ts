@@ -25,6 +25,8 @@ export class Backoff {
       elapsedMs: Date.now() - this.#startMs,
       waitedMs: this.#waitedMs,
       retryAfter: response?.headers.get('retry-after'),
+      // This machine's clock may be wrong, so it serves only where the response shows no date.
+      nowMs: Date.parse(response?.headers.get('date') ?? '') || Date.now(),
       jitter: Math.random()
     })
     if (delayMs === undefined) return false

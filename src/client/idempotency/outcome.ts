@@ -1,12 +1,11 @@
 // What a response says about the outcome of a call that has an idempotency key.
 import { KEY_HEADER } from '../../core/extensions/headers.js'
+import { withHeaders } from '../../lib/response.js'
 import { isRedirect } from '../../lib/status.js'
+import { hasSignOfServer } from '../unmarked/signs.js'
 
 /** Refusals of the request itself or of its link, which any earlier copy would have got as well. */
 const REFUSALS_OF_EVERY_COPY = [400, 413, 415, 422, 474, 475, 484, 485]
-
-/** A response with any of these headers has passed through the plugin. */
-const PLUGIN_HEADERS = ['x-ash-step', 'x-ash-link', 'x-ash-report', 'idempotent-replayed']
 
 /**
  * - `settled`: the server has said how the call ended.
@@ -31,10 +30,10 @@ export function readTryOutcome(response: Response): TryOutcome {
 }
 
 /** Whether a redirect shows no sign of our server, and so may lead to a proxy's sign-in page. */
-export function isForeignRedirect({ status, headers }: Response): boolean {
+export function isForeignRedirect(response: Response): boolean {
   // A browser gives a redirect the status 0, and hides its headers.
-  const mayBeRedirect = status === 0 || isRedirect(status)
-  return mayBeRedirect && !PLUGIN_HEADERS.some(name => headers.has(name))
+  const mayBeRedirect = response.status === 0 || isRedirect(response.status)
+  return mayBeRedirect && !hasSignOfServer(response)
 }
 
 export function refusesEveryCopy({ status }: Response): boolean {
@@ -49,12 +48,5 @@ export function isUnlinkedSuccess({ status, headers }: Response): boolean {
 
 /** The same response, saying that the outcome is unknown, and with which key to ask again. */
 export function markUnknown(response: Response, key: string): Response {
-  const headers = new Headers(response.headers)
-  headers.set('x-ash-outcome', 'unknown')
-  headers.set(KEY_HEADER, key)
-
-  const { status, statusText } = response
-  // No Response can be made with the status 0, so a browser's opaque redirect is marked in place.
-  if (status === 0) return Object.defineProperty(response, 'headers', { value: headers })
-  return new Response(response.body, { status, statusText, headers })
+  return withHeaders(response, { 'x-ash-outcome': 'unknown', [KEY_HEADER]: key })
 }

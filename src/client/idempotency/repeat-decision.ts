@@ -15,22 +15,31 @@ export interface BackoffFacts {
   elapsedMs: number
   /** The sum of the call's earlier waits. It still counts if the clock is set back. */
   waitedMs: number
-  /** The last response's `Retry-After` header. Only a number of seconds is heeded. */
+  /** The last response's `Retry-After` header: a number of seconds, or a date. */
   retryAfter: string | null | undefined
+  /** The time now, by the clock that the date in `Retry-After` is of. */
+  nowMs: number
   /** A random number from 0 to 1, which keeps clients from coming back all at once. */
   jitter: number
 }
 
 /** How many milliseconds to wait before the next try, or `undefined` if there is no time for it. */
 export function decideDelay(facts: BackoffFacts): number | undefined {
-  const { limitMs, elapsedMs, waitedMs, retryAfter, jitter } = facts
-  const askedMs = Number(retryAfter) * 1000 || 0
+  const { limitMs, elapsedMs, waitedMs, retryAfter, nowMs, jitter } = facts
+  const askedMs = readRetryAfter(retryAfter ?? '', nowMs) || 0
   // Each wait is about as long as all those before it.
   const backoffMs = Math.min(FIRST_DELAY_MS + waitedMs, MAX_DELAY_MS) * (0.5 + jitter / 2)
   const delayMs = Math.max(askedMs, backoffMs)
 
   const spentMs = Math.max(waitedMs, elapsedMs)
   return spentMs + delayMs > limitMs ? undefined : delayMs
+}
+
+/** Gives milliseconds, or `NaN`. An HTTP date is in GMT, though its oldest form does not say so. */
+function readRetryAfter(value: string, nowMs: number): number {
+  const isDate = /^[A-Z][a-z]{2,8},? /.test(value)
+  if (!isDate) return Number(value) * 1000
+  return Date.parse(value.endsWith('GMT') ? value : `${value} GMT`) - nowMs
 }
 
 /** The earlier tries of this call, when one of them may have run. */

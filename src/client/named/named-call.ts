@@ -5,7 +5,7 @@ import type { FetchCall } from '../call.js'
 import { flowSecretFor, serverSeconds, voidingOf } from '../contexts/signing-context.js'
 import type { CallFlow, FlowPosition, OutgoingTry, TryNews } from '../flow.js'
 import { readTryOutcome } from '../idempotency/outcome.js'
-import { isProvenUnused } from '../voiding.js'
+import { holdsKey, isProvenUnused } from '../voiding.js'
 import type { FlowStore } from './flow-store.js'
 import {
   isSameCall,
@@ -26,7 +26,6 @@ import {
   type Mover
 } from './moves.js'
 import type { FlowRecord, KeptCall } from './record.js'
-import { holdsKey } from './resend-decision.js'
 
 export class NamedCall implements CallFlow {
   readonly atCall: FlowPosition

@@ -7,14 +7,14 @@ import type { Backoff } from '../idempotency/backoff.js'
 import { IdempotentRetry } from '../idempotency/idempotent-retry.js'
 import { outgoingHeaders } from '../send.js'
 import { tryUntilAnswered } from '../tries.js'
-import { isProvenUnused } from '../voiding.js'
+import { holdsKey, isProvenUnused } from '../voiding.js'
 import type { FlowStore } from './flow-store.js'
 import { withoutCall } from './kept-calls.js'
 import { restoreCall } from './kept-request.js'
 import { NamedCall } from './named-call.js'
 import { askServer } from './question.js'
 import type { FlowRecord, KeptCall } from './record.js'
-import { decideResend, holdsKey, type ResendDecision } from './resend-decision.js'
+import { decideResend, type ResendDecision } from './resend-decision.js'
 
 /** What all the parts of one `resume()` share. */
 export interface Resuming {

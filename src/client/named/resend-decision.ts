@@ -1,5 +1,6 @@
 // Whether `resume()` may send a kept call, as a pure function. It must never be a second run.
 import type { CallStanding } from '../../core/extensions/resume.js'
+import { holdsKey } from '../voiding.js'
 
 export interface ResendFacts {
   /** What the server says of the call's key. A server that cannot resume says nothing. */
@@ -23,10 +24,6 @@ export interface ResendFacts {
  * - `unknown`: it may have run, and must not be sent.
  */
 export type ResendDecision = 'send' | 'forget' | 'leave' | 'unknown'
-
-export function holdsKey(standing: CallStanding | undefined): boolean {
-  return standing === 'held' || standing === 'done'
-}
 
 export function decideResend(facts: ResendFacts): ResendDecision {
   const { standing, isIdempotent, hasSucceeded, isProvenUnused, mayRunFirst } = facts

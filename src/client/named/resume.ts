@@ -1,7 +1,7 @@
 // `flow.resume()`: repeat the kept call, wait for a step that is running, and move to the newest.
+import { discardResponse } from '../../lib/response.js'
 import type { SigningContext } from '../contexts/signing-context.js'
 import { AshContextError, AshOutcomeError } from '../errors.js'
-import { discardResponse } from '../send.js'
 import { isUnavailable } from '../tries.js'
 import { isRouteMissing } from '../unsigned-fallback.js'
 import type { FlowStore } from './flow-store.js'

@@ -1,6 +1,6 @@
 // What a response tells a client beyond its status.
 import type { FastifyReply } from 'fastify'
-import type { Advice } from '../../core/wire.js'
+import { SERVER_HEADER, type Advice } from '../../core/wire.js'
 import { hasAnswered } from '../../guard/bypass.js'
 import { asciiJson } from '../../lib/text.js'
 
@@ -8,6 +8,7 @@ import { asciiJson } from '../../lib/text.js'
 const MAX_ADVICE_LENGTH = 2048
 const EXPOSE = 'access-control-expose-headers'
 const OUR_HEADERS = [
+  SERVER_HEADER,
   'x-ash-error',
   'x-ash-step',
   'x-ash-link',
@@ -32,8 +33,19 @@ export function setHeader(reply: FastifyReply, name: string, value: string): voi
   if (!hasAnswered(reply)) reply.raw.setHeader(name, value)
 }
 
+/** Marks an answer that is about to be sent as the server's own. */
+export function markAnswer(reply: FastifyReply): void {
+  reply.header(SERVER_HEADER, '1')
+  exposeHeaders(reply)
+}
+
+/** Marks an answer in advance, since a hijacked reply passes no onSend hook. */
+export function markComingAnswer(reply: FastifyReply): void {
+  setHeader(reply, SERVER_HEADER, '1')
+}
+
 /** Lets a page on another origin read our headers, if the app lets it read the response. */
-export function exposeHeaders(reply: FastifyReply): void {
+function exposeHeaders(reply: FastifyReply): void {
   if (!reply.hasHeader('access-control-allow-origin')) return
   const listed = String(reply.getHeader(EXPOSE) ?? '')
     .split(',')

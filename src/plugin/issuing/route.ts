@@ -10,7 +10,7 @@ import type {
 import { takeOverError } from '../../guard/internals/take-over-error.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import { checkOptions, type Rule } from '../../lib/options.js'
-import { exposeHeaders } from '../errors/advice.js'
+import { markAnswer } from '../errors/advice.js'
 import { refuse } from '../errors/refuse.js'
 import { answerContextRequest, type IssuingServices } from './answer.js'
 import { bodyReaderOf, unreadable } from './body-reader.js'
@@ -122,7 +122,7 @@ function describeRoute(
     onSend: [
       ...listOf(options.onSend),
       (_request, reply, _payload, done) => {
-        exposeHeaders(reply)
+        markAnswer(reply)
         done()
       }
     ],

@@ -4,7 +4,7 @@ import { publishAccepted } from '../../guard/events.js'
 import { tagSpan } from '../../guard/span.js'
 import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import { callResumedBy } from '../contexts/resuming.js'
-import { advise, setHeader } from '../errors/advice.js'
+import { advise, markComingAnswer, setHeader } from '../errors/advice.js'
 import { readCallRequest, type CallRequest } from '../idempotency/key.js'
 import { nothingToRepeat } from '../idempotency/repeat.js'
 import type { RunNames } from '../outcomes/in-flight.js'
@@ -83,6 +83,7 @@ function commitWatched(
     const { interceptor, correctAnswer } = claimed
     const watch = { observer, interceptor, correctAnswer }
     forbidSharedCaching(state)
+    markComingAnswer(state.reply)
     if (claimed.waived !== undefined) {
       report(state, claimed.waived)
       return { name: 'waived', watch }

@@ -3,7 +3,7 @@ import type { FastifyReply } from 'fastify'
 import { hasAnswered } from '../../guard/bypass.js'
 import { tagKeptCode } from '../../guard/span.js'
 import { isPromise } from '../../lib/maybe-promise.js'
-import { exposeHeaders } from '../errors/advice.js'
+import { markAnswer } from '../errors/advice.js'
 import { keepPlace } from '../flows/step.js'
 import { holdAnswer } from '../outcomes/internals/hold-answer.js'
 import { closeIfUpgrade } from '../outcomes/internals/upgrade.js'
@@ -16,7 +16,7 @@ type Send = (error: null, payload: unknown) => void
 export function settle(state: RequestState, payload: unknown, send: Send): void {
   const { reply, watch } = state
   const { policy } = state.route
-  exposeHeaders(reply)
+  markAnswer(reply)
   state.body.closeIfCutShort()
   if (state.hasFailedCheck) {
     closeIfUpgrade(reply)
@@ -59,7 +59,7 @@ function discard(payload: unknown): void {
 /** For an answer from a hook before ours. A client would take its redirect for a finished step. */
 export function settleUnchecked(reply: FastifyReply): void {
   if (reply.request.headers['x-ash-proof'] === undefined) return
-  exposeHeaders(reply)
+  markAnswer(reply)
   keepPlace(reply)
 }
 

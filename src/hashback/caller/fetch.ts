@@ -1,9 +1,10 @@
 import { unlessAborted } from '../../lib/abort.js'
+import { discardResponse, peekJson } from '../../lib/response.js'
 import { TOKEN_TYPE } from '../token-type.js'
 import { chooseVersion, readChallenge } from './challenge.js'
 import type { BaseFetch, CallerSettings } from './settings.js'
 import { TokenCache } from './token-cache.js'
-import { readTokenResponse, type TokenRoute } from './token-request.js'
+import { readTokenAnswer, type TokenRoute } from './token-request.js'
 import { asksOnlyForTiming, isTokenUrl } from './token-url.js'
 
 /**
@@ -54,7 +55,7 @@ export function createCallerFetch(settings: CallerSettings): HashbackFetch {
     if (response.status !== 401 || response.redirected) return response
     const { tokenUrl, takesClaim, versions } = readChallenge(response, url)
     if (tokenUrl === undefined && !takesClaim) return response
-    await response.body?.cancel()
+    discardResponse(response)
 
     // The second attempt carries a token if the server gives them, and otherwise a claim.
     const version = chooseVersion(versions, fallbackVersion)
@@ -120,7 +121,8 @@ async function sendTokenRequest(
     })
   )
 
-  const { token } = await readTokenResponse(response.clone(), askedAt)
+  const { json, unread } = await peekJson(response)
+  const { token } = readTokenAnswer(response.status, json, askedAt)
   if (token !== undefined && asksOnlyForTiming(request.url, tokenUrl)) cache.add(token)
-  return response
+  return unread
 }

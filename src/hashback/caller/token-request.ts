@@ -49,7 +49,8 @@ export async function requestToken(
       signal: AbortSignal.timeout(EXCHANGE_TIMEOUT_MS)
     })
   )
-  const { token, code } = await readTokenResponse(response, askedAt)
+  const json: unknown = await response.json().catch(() => undefined)
+  const { token, code } = readTokenAnswer(response.status, json, askedAt)
   if (token !== undefined) return token
 
   // The server's versions may have changed since its challenge, or differ between its instances.
@@ -69,16 +70,16 @@ export async function requestToken(
 }
 
 /** The token in a token route's answer, or else the answer's HashBack error code, if it has one. */
-export async function readTokenResponse(
-  response: Response,
+export function readTokenAnswer(
+  status: number,
+  json: unknown,
   askedAt: number
-): Promise<{ token?: BearerToken; code?: string }> {
-  const json: unknown = await response.json().catch(() => undefined)
+): { token?: BearerToken; code?: string } {
   const body = Object(json) as Record<string, unknown>
 
   const value = body.BearerToken
   const hasToken = typeof value === 'string' && PRINTABLE_WORD.test(value)
-  if (response.status !== 200 || !hasToken) {
+  if (status !== 200 || !hasToken) {
     return { code: ERROR_CODE.exec(String(body.code))?.[0] }
   }
   return { token: { value, ...toLocalTimes(body, askedAt) } }

@@ -9,8 +9,8 @@ const SIGNED_HEADER_SCHEMA = { type: 'string', description: 'Covered by the proo
 const KEY_HEADER_SCHEMA = {
   type: 'string',
   description:
-    'Calls with one key succeed once at most. Up to 255 characters. ' +
-    'Without it, the signing client makes one.'
+    'Calls with one key succeed once at most. Up to 255 characters, bare or in double quotes. ' +
+    'Parameters after the quotes are ignored. Without a key, the signing client makes one.'
 }
 
 /**

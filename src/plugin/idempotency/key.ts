@@ -6,9 +6,8 @@ import type { PathRules } from '../../core/extensions/route-table.js'
 import { meaningOf } from '../contexts/target.js'
 import { fingerprint } from '../fingerprint.js'
 import type { Policy } from '../routes/policy.js'
+import { readStringItem } from './structured-field.js'
 
-// A key is a string of RFC 8941, as the IETF's draft has it, or the bare text that most APIs take.
-const QUOTED = /^"((?:[ !#-[\]-~]|\\["\\])*)"$/
 const KEY = /^[ -~]{1,255}$/
 
 /** A request with a key, before its body has been read. */
@@ -21,7 +20,7 @@ export interface KeyedRequest {
 
 /** A request with a key, once its body has been verified. */
 export interface CallRequest {
-  /** The key, without quotes. */
+  /** The key, without quotes or parameters. */
   key: string
   /** A fingerprint of all that the call asks for. A repeat must have the same one. */
   fingerprint: string
@@ -36,7 +35,7 @@ export function readKeyedRequest(
 ): KeyedRequest | undefined {
   if (headers[KEY_HEADER] === undefined) return undefined
 
-  // The key itself is left out, as it has two spellings.
+  // The key itself is left out, as it has many spellings.
   const signedNames = signedHeaderNames(policy.hints, sent.isUpload, false)
   const names = signedNames.filter(name => name !== KEY_HEADER)
   const headersHash = hashHeaders(names, name => headers[name]?.toString())
@@ -52,12 +51,16 @@ export function readCallRequest(keyed: KeyedRequest, bodyHash: string | undefine
   return { key: parseKey(keyed.header), fingerprint: fingerprint(`${keyed.asked}|${bodyHash}`) }
 }
 
-/** Gives the key in a header's value, without quotes. Throws if it is not well-formed. */
+/**
+ * Gives the key in a header's value. That is a structured string, as the IETF's draft has it, or
+ * the bare text that most APIs take, which has no parameters. Throws if it is not well-formed.
+ */
 export function parseKey(header: string): string {
-  const key = header.startsWith('"') ? QUOTED.exec(header)?.[1].replace(/\\(.)/g, '$1') : header
+  const key = header.startsWith('"') ? readStringItem(header) : header
   if (key === undefined || !KEY.test(key)) {
     throw invalid(
-      'Idempotency-Key must be 1 to 255 printable ASCII characters, bare or in double quotes.'
+      'Idempotency-Key must be 1 to 255 printable ASCII characters, bare or in double quotes. ' +
+        'Only parameters of RFC 9651 may follow the quotes.'
     )
   }
   return key

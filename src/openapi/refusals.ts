@@ -1,6 +1,7 @@
 import { HTTP_STATUS, type AshErrorCode } from '../core/errors.js'
 import { EXTENSION_STATUS, type AshExtensionCode } from '../plugin/errors/codes.js'
 import type { Policy } from '../plugin/routes/policy.js'
+import type { Dialect } from './dialect.js'
 import { HINT_SCHEMAS } from './hints.js'
 
 const MEANINGS: Record<AshErrorCode, string> = {
@@ -74,24 +75,48 @@ const IDEMPOTENT_REFUSAL_DESCRIPTION =
   `${REFUSAL_DESCRIPTION} ` +
   'For an `Idempotency-Key` that it knows, it may also give 409 (not settled yet; see ' +
   '`Retry-After`), 410 (succeeded, but the answer was not kept) or 422 (used for another request).'
+const CONTEXT_REFUSAL_DESCRIPTION =
+  'ASH refuses a malformed request with 485 and a wrong proof in `void` with 460, and gives 500 ' +
+  'if it cannot issue a context. Each has the header `x-ash-error` and this body.'
+
+/** The entry for ASH's refusals among an operation's responses. */
+interface RefusalEntry {
+  description: string
+  /** The status that stands for all refusals where `default` is the app's. */
+  usualStatus: number
+}
 
 /** Returns the app's responses, with an entry for ASH's refusals that replaces none of them. */
 export function withRefusals(
   appResponses: object | undefined,
   { idempotent }: Policy,
-  isOpenApi3: boolean
+  dialect: Dialect
 ): object {
   // @fastify/swagger lists a 200 for a route with no responses, but not once it has our entry.
   const responses = appResponses ?? { 200: { description: 'Default Response', type: 'null' } }
   const description = idempotent ? IDEMPOTENT_REFUSAL_DESCRIPTION : REFUSAL_DESCRIPTION
+  return withEntry(responses, { description, usualStatus: HTTP_STATUS.ASH_PROOF_INVALID }, dialect)
+}
 
+/** Returns the context route's responses, with an entry for its own refusals. */
+export function withContextRefusals(responses: object, dialect: Dialect): object {
+  const usualStatus = HTTP_STATUS.ASH_VALIDATION_ERROR
+  return withEntry(responses, { description: CONTEXT_REFUSAL_DESCRIPTION, usualStatus }, dialect)
+}
+
+function withEntry(
+  responses: object,
+  { description, usualStatus }: RefusalEntry,
+  dialect: Dialect
+): object {
   // A refusal is JSON whatever the route produces, which Swagger 2 cannot say.
-  const entry = isOpenApi3
-    ? { description, content: { 'application/json': { schema: REFUSAL_SCHEMA } } }
-    : { ...REFUSAL_SCHEMA, 'x-response-description': description }
+  const entry =
+    dialect === 'swagger-2'
+      ? { ...REFUSAL_SCHEMA, 'x-response-description': description }
+      : { description, content: { 'application/json': { schema: REFUSAL_SCHEMA } } }
 
   // If the app has a `default` of its own, one status stands for all refusals. The range 4XX would
   // hide that `default` from the app's own 404, and Swagger 2 has no ranges.
-  const status = 'default' in responses ? HTTP_STATUS.ASH_PROOF_INVALID : 'default'
+  const status = 'default' in responses ? usualStatus : 'default'
   return { [status]: entry, ...responses }
 }

@@ -2,7 +2,8 @@ import type { FastifySchema, RouteOptions } from 'fastify'
 import { CONTEXT_ROUTE } from '../plugin/issuing/route.js'
 import { declaredPolicies } from '../plugin/routes/index.js'
 import { compilePolicy, isProtected, type Policy } from '../plugin/routes/policy.js'
-import { CONTEXT_ROUTE_SCHEMA } from './context-route.js'
+import { contextRouteSchema } from './context-route.js'
+import { dialectOf } from './dialect.js'
 import { withHeaders } from './headers.js'
 import { ContextLinks } from './internals/context-links.js'
 import { rewriteSharedSchemas, type SwaggerDocuments } from './internals/shared-schemas.js'
@@ -31,6 +32,7 @@ export function transform(input: { schema: FastifySchema; url: string; route: Ro
 } {
   const { url, route } = input
   const documents = input as SwaggerDocuments
+  const dialect = dialectOf(documents)
   const links = ContextLinks.of(documents.openapiObject ?? documents.swaggerObject ?? input)
 
   const schema = withoutMarks(input.schema) as FastifySchema
@@ -39,7 +41,7 @@ export function transform(input: { schema: FastifySchema; url: string; route: Ro
   if (CONTEXT_ROUTE in Object(route.config)) {
     const isFirstAtUrl = links.addContextRoute(route.url)
     const documented = isFirstAtUrl
-      ? { ...CONTEXT_ROUTE_SCHEMA, ...schema }
+      ? contextRouteSchema(schema, dialect)
       : { ...schema, hide: true }
     return { schema: documented, url }
   }
@@ -50,12 +52,11 @@ export function transform(input: { schema: FastifySchema; url: string; route: Ro
 
   // The spread allows for a route that has no schema.
   const { description, headers, response } = { ...schema } as OperationSchema
-  const isOpenApi3 = documents.openapiObject !== undefined
   const documented = {
     ...schema,
     description: [description, describePolicy(policy)].filter(Boolean).join('\n\n'),
     ...withHeaders(headers, policy),
-    response: withRefusals(response, policy, isOpenApi3),
+    response: withRefusals(response, policy, dialect),
     'x-ash': ashExtensionOf(policy),
     'x-ash-context': links.linkFrom(route.url, isDeclaredEarly)
   }

@@ -187,8 +187,8 @@ t.test('shows the context route once, with every field that it takes and gives',
   const { requestBody, responses } = (await documentOf(t, app)).paths['/ash/context'].post
   t.strictSame(shown, [true, false])
 
-  const { properties, example } = requestBody.content['application/json'].schema
-  t.strictSame(Object.keys(properties).sort(), [
+  const { oneOf, example } = requestBody.content['application/json'].schema
+  t.strictSame(Object.keys(oneOf[0].properties).sort(), [
     'book',
     'method',
     'path',
@@ -202,7 +202,10 @@ t.test('shows the context route once, with every field that it takes and gives',
   ).json()
   t.ok(
     Value.Check(
-      { ...responses[200].content['application/json'].schema, additionalProperties: false },
+      {
+        ...responses[200].content['application/json'].schema.oneOf[0],
+        additionalProperties: false
+      },
       context
     )
   )

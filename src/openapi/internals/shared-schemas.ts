@@ -5,7 +5,7 @@
 
 /** The document under construction, which @fastify/swagger passes under one of two names. */
 export interface SwaggerDocuments {
-  openapiObject?: { components?: { schemas?: object } }
+  openapiObject?: { openapi?: string; components?: { schemas?: object } }
   swaggerObject?: { definitions?: object }
 }
 

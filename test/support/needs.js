@@ -23,6 +23,12 @@ export const pgBouncerPath = which('pgbouncer') ?? ['/usr/sbin/pgbouncer'].find(
 export const noPostgres = !postgresFolder && "needs PostgreSQL's initdb on PATH"
 export const noPgBouncer = noPostgres || (!pgBouncerPath && 'needs pgbouncer on PATH')
 
+export const nginxPath = which('nginx') ?? ['/usr/sbin/nginx'].find(existsSync)
+export const apachePath = which('apache2') ?? ['/usr/sbin/apache2'].find(existsSync)
+export const apacheModules = '/usr/lib/apache2/modules'
+export const noNginx = !nginxPath && 'needs nginx on PATH'
+export const noApache = !(apachePath && existsSync(apacheModules)) && "needs Debian's apache2-bin"
+
 export const noVectors = !existsSync(vectors) && 'needs the outside vectors in ../shared/vectors'
 export const noRedis = !which('redis-server') && 'needs redis-server on PATH'
 export const noChromium = !chromiumPath && 'needs chromium on PATH, or CHROMIUM_PATH'

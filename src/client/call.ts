@@ -1,5 +1,8 @@
 import { throwIfAborted, unlessAborted } from '../lib/abort.js'
+import { toHeaders } from './headers.js'
 import type { Payload } from './payload.js'
+import { readBody, readRequestBody } from './read-body.js'
+import type { ParsedUrl } from './url.js'
 
 /** The options of one call: those of `fetch`, and `json`. */
 export interface AshRequestInit extends RequestInit {
@@ -10,7 +13,7 @@ export interface AshRequestInit extends RequestInit {
 /** A call without its body, which is all that is needed to get a context for it. */
 export interface CallTarget {
   method: string
-  url: URL
+  url: ParsedUrl
   /** The path and query, as they will be sent. */
   path: string
   /** The call's own headers, without those of the client. */
@@ -48,7 +51,7 @@ export function isRequest(value: unknown): value is Request {
 
 export function createCallTarget(
   method: string,
-  url: URL,
+  url: ParsedUrl,
   headers = new Headers(),
   init: RequestInit = {}
 ): CallTarget {
@@ -56,7 +59,7 @@ export function createCallTarget(
 }
 
 export async function readFetchCall(
-  url: URL,
+  url: ParsedUrl,
   input: unknown,
   given: AshRequestInit,
   clientHeaders: RequestInit['headers']
@@ -68,34 +71,29 @@ export async function readFetchCall(
   const init = readOtherOptions(given, request)
   throwIfAborted(init.signal)
 
-  const ownHeaders = new Headers(headers ?? request?.headers)
-  // A Response serializes each kind of body, and names its type, just as fetch does.
-  const serialized = body === undefined || body === null ? undefined : new Response(body)
-  const bodySource = serialized ?? request
-  let impliedType = serialized?.headers.get('content-type')
-  let content: Payload['body']
+  const ownHeaders = toHeaders(headers ?? request?.headers)
+  const hasBody = body !== undefined && body !== null
+  let content: Payload = { body: undefined, contentType: '' }
 
   if (json !== undefined) {
-    if (serialized) throw new TypeError('Pass json or body, not both.')
-    content = JSON.stringify(json)
-    impliedType = 'application/json'
+    if (hasBody) throw new TypeError('Pass json or body, not both.')
+    content = { body: JSON.stringify(json), contentType: 'application/json' }
   } else if (typeof body === 'string') {
-    content = body
-  } else if (bodySource) {
+    content = { body, contentType: 'text/plain;charset=UTF-8' }
+  } else if (hasBody) {
     // A stream may never end, so the wait gives way to the signal.
-    const buffer = await unlessAborted(init.signal, () => bodySource.arrayBuffer())
-    // A Request that has no body reads as zero bytes.
-    const hasBody = serialized !== undefined || buffer.byteLength > 0
-    if (hasBody) content = new Uint8Array(buffer)
+    content = await unlessAborted(init.signal, () => readBody(body))
+  } else if (request) {
+    content = await unlessAborted(init.signal, () => readRequestBody(request))
   }
 
   // The client's Content-Type labels text, but not a body that knows its own type.
-  const takesClientType = typeof body === 'string' || !impliedType
-  const clientType = takesClientType ? new Headers(clientHeaders).get('content-type') : null
-  const contentType = ownHeaders.get('content-type') ?? clientType ?? impliedType ?? ''
+  const takesClientType = typeof body === 'string' || !content.contentType
+  const clientType = takesClientType ? toHeaders(clientHeaders).get('content-type') : null
+  const contentType = ownHeaders.get('content-type') ?? clientType ?? content.contentType
 
   const target = createCallTarget(method ?? request?.method ?? 'GET', url, ownHeaders, init)
-  return { ...target, payload: { body: content, contentType } }
+  return { ...target, payload: { body: content.body, contentType } }
 }
 
 /**
@@ -118,5 +116,5 @@ function readOtherOptions(given: AshRequestInit, request: Request | undefined): 
 
 /** Later sets win, name by name. The result is a plain object, which any `fetch` takes. */
 export function mergeHeaders(...sets: Array<RequestInit['headers']>): Record<string, string> {
-  return Object.fromEntries(sets.flatMap(set => [...new Headers(set)]))
+  return Object.fromEntries(sets.flatMap(set => [...toHeaders(set)]))
 }

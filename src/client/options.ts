@@ -1,5 +1,7 @@
 import { aFunction, checkOptions, integer, type Rule } from '../lib/options.js'
 import { isRequest } from './call.js'
+import { isUrl } from './kinds.js'
+import { parseUrl, type ParsedUrl } from './url.js'
 
 /** The options of `createClient`. */
 export interface ClientOptions {
@@ -54,7 +56,7 @@ export interface ClientOptions {
 export interface ClientConfig {
   /** The caller's own object, whose headers may change between calls. */
   options: ClientOptions
-  base: URL
+  base: ParsedUrl
   contextUrl: string
   allowsUnsigned: boolean
   retrySeconds: number
@@ -66,7 +68,7 @@ const DEFAULT_RETRY_SECONDS = 30
 
 const aUrl: Rule = {
   expects: 'a URL',
-  test: value => typeof value === 'string' || value instanceof URL
+  test: value => typeof value === 'string' || isUrl(value)
 }
 
 function oneOf(...values: unknown[]): Rule {
@@ -104,7 +106,7 @@ export function readClientOptions(options: ClientOptions): ClientConfig {
   }
 }
 
-export function resolveCallUrl(input: string | URL | Request, base: URL): URL {
+export function resolveCallUrl(input: string | URL | Request, base: ParsedUrl): ParsedUrl {
   const url = joinToBase(isRequest(input) ? input.url : input, base)
   if (url.origin !== base.origin) {
     throw new TypeError(
@@ -114,10 +116,10 @@ export function resolveCallUrl(input: string | URL | Request, base: URL): URL {
   return url
 }
 
-function readBaseUrl(baseUrl: string | URL = '/'): URL {
+function readBaseUrl(baseUrl: string | URL = '/'): ParsedUrl {
   try {
     const pageUrl = (globalThis as { location?: Location }).location?.href
-    const base = new URL(baseUrl, pageUrl)
+    const base = parseUrl(baseUrl, pageUrl)
     if (/^https?:$/.test(base.protocol)) return base
   } catch {
     // The parser's error is dropped, because it quotes the URL, which may hold a password.
@@ -126,9 +128,9 @@ function readBaseUrl(baseUrl: string | URL = '/'): URL {
 }
 
 /** Joins a path to the base's own path, unless it starts with that already. */
-function joinToBase(input: string | URL, base: URL): URL {
+function joinToBase(input: string | URL, base: ParsedUrl): ParsedUrl {
   const prefix = base.pathname.replace(/\/$/, '')
-  const url = new URL(input, `${base.origin}${prefix}/`)
+  const url = parseUrl(input, `${base.origin}${prefix}/`)
 
   const isAbsolutePath = typeof input === 'string' && /^\/(?![/\\])/.test(input)
   const hasPrefix = `${url.pathname}/`.startsWith(`${prefix}/`)

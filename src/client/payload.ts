@@ -4,6 +4,8 @@ import { canonicalizeValue, parseJson } from '../core/json/index.js'
 import { canonicalizeForm, fieldsOf } from '../core/query.js'
 import { extractScopedFields } from '../core/scope/extract.js'
 import { FORM_TYPE } from '../core/wire.js'
+import { fromUtf8 } from '../lib/text.js'
+import { bytesOf, isBlob, isFormData, isSearchParams, isStream } from './kinds.js'
 
 export type Bytes = Uint8Array<ArrayBuffer>
 
@@ -17,17 +19,13 @@ export interface Payload {
 }
 
 export function toPayload(body: unknown, contentType: string | undefined): Payload {
-  if (body instanceof URLSearchParams) {
+  if (isSearchParams(body)) {
     return { body: body.toString(), contentType: contentType ?? FORM_TYPE }
   }
-  if (body instanceof ArrayBuffer) {
-    return { body: new Uint8Array(body), contentType: contentType ?? '' }
-  }
-  if (ArrayBuffer.isView(body)) {
-    const bytes = new Uint8Array(body.buffer as ArrayBuffer, body.byteOffset, body.byteLength)
-    return { body: bytes, contentType: contentType ?? '' }
-  }
-  if (body instanceof Blob || body instanceof FormData || body instanceof ReadableStream) {
+  const bytes = bytesOf(body)
+  if (bytes) return { body: bytes, contentType: contentType ?? '' }
+
+  if (isBlob(body) || isFormData(body) || isStream(body)) {
     throw new TypeError('signRequest cannot read a Blob, FormData or stream; pass its bytes.')
   }
   return { body: toJsonText(body), contentType: contentType ?? 'application/json' }
@@ -63,9 +61,8 @@ export function canonicalBody(
 
 function decodeUtf8(body: string | Uint8Array): string {
   if (typeof body === 'string') return body
-  try {
-    return new TextDecoder('utf-8', { fatal: true }).decode(body)
-  } catch {
-    throw notCanonical('The body is not UTF-8.')
-  }
+  const text = fromUtf8(body)
+  if (text === undefined) throw notCanonical('The body is not UTF-8.')
+  // A byte order mark is no part of the text.
+  return text.replace(/^\ufeff/, '')
 }

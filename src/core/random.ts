@@ -8,10 +8,7 @@ const pool = new Uint8Array(4096)
 let used = pool.length
 
 export function randomHex(bytes: number): string {
-  if (used + bytes > pool.length) {
-    crypto.getRandomValues(pool)
-    used = 0
-  }
+  if (used + bytes > pool.length) refillPool()
 
   const digits = new Array<number>(2 * bytes)
   for (let i = 0; i < bytes; i++) {
@@ -22,6 +19,19 @@ export function randomHex(bytes: number): string {
     used++
   }
   return String.fromCharCode(...digits)
+}
+
+/** There is no fallback, since a key that can be guessed is worse than none. */
+function refillPool(): void {
+  if (typeof globalThis.crypto?.getRandomValues !== 'function') {
+    throw new TypeError(
+      'crypto.getRandomValues is missing. In React Native, import ' +
+        'react-native-get-random-values first, or set it from expo-crypto.'
+    )
+  }
+  crypto.getRandomValues(pool)
+  // This comes last, so that a draw that throws leaves the pool used up.
+  used = 0
 }
 
 /**

@@ -1,13 +1,49 @@
-const encoder = new TextEncoder()
 // With the u flag, a surrogate matches only when it has no partner.
 const LONE_SURROGATE = /\p{Cs}/u
+const PERCENT_SIGN = 0x25
+
+let encoder: TextEncoder | undefined
 
 export function isWellFormed(text: string): boolean {
   return !LONE_SURROGATE.test(text)
 }
 
+/** Puts U+FFFD in place of each lone surrogate, as an encoder does. */
+export function toWellFormed(text: string): string {
+  return text.split(LONE_SURROGATE).join('\ufffd')
+}
+
 export function utf8(text: string): Uint8Array {
+  // Jest's jsdom environment has no TextEncoder.
+  if (typeof TextEncoder === 'undefined') return encodeThroughEscapes(text)
+  encoder ??= new TextEncoder()
   return encoder.encode(text)
+}
+
+function encodeThroughEscapes(text: string): Uint8Array {
+  const byteChars = encodeURI(toWellFormed(text)).replace(/%(..)/g, (_, hex: string) =>
+    String.fromCharCode(parseInt(hex, 16))
+  )
+  return Uint8Array.from(byteChars, char => char.charCodeAt(0))
+}
+
+/** Gives `undefined` if the bytes are not UTF-8. A byte order mark is kept. */
+export function fromUtf8(bytes: Uint8Array): string | undefined {
+  try {
+    return new globalThis.TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(bytes)
+  } catch {
+    // The decoder may be at fault: React Native has none, and some polyfills refuse `fatal`.
+    return decodeThroughEscapes(bytes)
+  }
+}
+
+function decodeThroughEscapes(bytes: Uint8Array): string | undefined {
+  let escaped = ''
+  for (const byte of bytes) {
+    const isLiteral = byte < 0x80 && byte !== PERCENT_SIGN
+    escaped += isLiteral ? String.fromCharCode(byte) : `%${byte.toString(16)}`
+  }
+  return percentDecode(escaped)
 }
 
 /**

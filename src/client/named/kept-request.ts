@@ -1,9 +1,12 @@
 // The part of a request that goes into storage, and the request that is made of it again.
 import { KEY_HEADER } from '../../core/extensions/headers.js'
 import { formatOf, MAX_KEPT_BYTES, type Hints } from '../../core/wire.js'
+import { exceedsBytes, fromUtf8 } from '../../lib/text.js'
 import { createCallTarget, mergeHeaders, type CallTarget, type FetchCall } from '../call.js'
+import { toHeaders } from '../headers.js'
 import { resolveCallUrl } from '../options.js'
 import type { Payload } from '../payload.js'
+import type { ParsedUrl } from '../url.js'
 import type { KeptCall, KeptTarget } from './record.js'
 
 export type KeptRequest = Pick<KeptCall, keyof KeptTarget | 'headers' | 'withheld' | 'body'>
@@ -40,32 +43,26 @@ export function keepRequest(
 function textOf({ body, contentType }: Payload): string | undefined | false {
   if (body === undefined) return undefined
   if (body.length > MAX_KEPT_BYTES) return false
-  if (typeof body === 'string') {
-    return new TextEncoder().encode(body).length <= MAX_KEPT_BYTES && body
-  }
+  if (typeof body === 'string') return !exceedsBytes(body, MAX_KEPT_BYTES) && body
 
   const isText = /^text\//i.test(contentType) || ['json', 'form'].includes(formatOf(contentType))
-  try {
-    return isText && new TextDecoder('utf-8', { fatal: true, ignoreBOM: true }).decode(body)
-  } catch {
-    return false
-  }
+  return isText && (fromUtf8(body) ?? false)
 }
 
 /** `given` has the options of `resume()`. */
 export function restoreTarget(
   { method, path, cookies }: KeptTarget,
-  base: URL,
+  base: ParsedUrl,
   { headers, ...init }: RequestInit
 ): CallTarget {
   const url = resolveCallUrl(base.origin + path, base)
-  return createCallTarget(method, url, new Headers(headers), {
+  return createCallTarget(method, url, toHeaders(headers), {
     ...init,
     credentials: init.credentials ?? cookies
   })
 }
 
-export function restoreCall(kept: KeptCall, base: URL, given: RequestInit): FetchCall {
+export function restoreCall(kept: KeptCall, base: ParsedUrl, given: RequestInit): FetchCall {
   const headers = mergeHeaders(given.headers, kept.headers, { [KEY_HEADER]: kept.key })
   const payload = { body: kept.body, contentType: kept.headers['content-type'] ?? '' }
   return { ...restoreTarget(kept, base, { ...given, headers }), payload }

@@ -2,10 +2,11 @@
 import { sha256 } from '#hash'
 import { MAX_PAYLOAD_SIZE } from '../constants.js'
 import { tooLarge } from '../errors.js'
+import { fromUtf8 } from '../../lib/text.js'
 import { JsonWriter } from './writer.js'
 
 const MAX_KEPT_BUFFER = 1 << 20
-const decoder = new TextDecoder()
+let decoder: TextDecoder | undefined
 let idleWriter: JsonWriter | undefined
 
 /** Calls `use` with the canonical bytes, which are valid only during that call. */
@@ -25,7 +26,14 @@ function withCanonical<T>(value: unknown, use: (bytes: Uint8Array, merged: boole
 }
 
 export function canonicalText(value: unknown): string {
-  return withCanonical(value, bytes => decoder.decode(bytes))
+  return withCanonical(value, decode)
+}
+
+function decode(bytes: Uint8Array): string {
+  // Jest's jsdom environment has no TextDecoder. The writer's bytes are always UTF-8.
+  if (typeof TextDecoder === 'undefined') return fromUtf8(bytes) as string
+  decoder ??= new TextDecoder()
+  return decoder.decode(bytes)
 }
 
 /**

@@ -5,9 +5,6 @@ import { utf8 } from '../lib/text.js'
 import { bytesOf, hasMethods, isBlob, isFormData, isSearchParams } from './kinds.js'
 import type { Bytes, Payload } from './payload.js'
 
-/** The text of an object that has none of its own, such as "[object FormData]". */
-const CLASS_NAME_ONLY = /^\[object (?!Object])/
-
 /** The payload's `contentType` is the one that the body implies. */
 export async function readBody(body: Exclude<BodyInit, string>): Promise<Payload> {
   const bytes = bytesOf(body)
@@ -46,7 +43,8 @@ function readBlob(blob: Blob): Promise<ArrayBuffer> {
   return new Promise((resolve, reject) => {
     const reader = new FileReader()
     reader.onload = () => resolve(reader.result as ArrayBuffer)
-    reader.onerror = () => reject(reader.error as Error)
+    reader.onerror = () =>
+      reject(new TypeError('Reading the Blob failed.', { cause: reader.error }))
     reader.readAsArrayBuffer(blob)
   })
 }
@@ -68,10 +66,14 @@ function serializeOther(body: BodyInit): Response {
   // A Response with no `body` reads no stream, nor the `{ uri }` that React Native can upload.
   if (response.body === undefined) throw unreadable('body')
 
-  // Such as a form of the form-data package. A plain object is sent as fetch would send it.
   const isText = response.headers.get('content-type')?.startsWith('text/')
-  if (isText && CLASS_NAME_ONLY.test(String(body))) throw unreadable('body')
+  if (isText && printsAsClassName(body)) throw unreadable('body')
   return response
+}
+
+/** True of a form of the form-data package. A plain object is left to go as `fetch` sends it. */
+function printsAsClassName(body: unknown): boolean {
+  return /^\[object (?!Object])/.test(String(body))
 }
 
 function unreadable(kind: string): TypeError {

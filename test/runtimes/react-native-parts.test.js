@@ -109,13 +109,13 @@ for (const [name, realm] of Object.entries({ 'React Native': native, jsdom: dom 
   })
 }
 
-t.test('rejects with the error of a FileReader', async t => {
+t.test('gives the error of a FileReader as the cause', async t => {
   class FileReader {
     error = new Error('The file is gone.')
     readAsArrayBuffer = () => this.onerror()
   }
   swapGlobals(t, { FileReader })
-  await t.rejects(readBody(new native.Blob(['a'])), /is gone/)
+  await t.rejects(readBody(new native.Blob(['a'])), { cause: { message: /is gone/ } })
 })
 
 t.test('sends a FormData whole, or not at all', async t => {
@@ -152,6 +152,18 @@ t.test('refuses a body of which a Response would send only the name of its class
   t.equal(textOf(await readBody({ toString: () => 'a=1' })), 'a=1')
   t.equal(textOf(await readBody({})), '[object Object]')
   t.equal(textOf(await readBody(new Blob(['a']).stream())), 'a')
+})
+
+t.test('rejects with an AbortError for a signal that has no reason', async t => {
+  const controller = new native.AbortController()
+  controller.abort()
+  const api = createClient({ baseUrl: BASE, fetch: async () => t.fail('nothing is sent') })
+  await t.rejects(api.fetch('/a', { signal: controller.signal }), { name: 'AbortError' })
+})
+
+t.test('signRequest takes text as it is', async t => {
+  const context = { context_id: 'ash_1', nonce: 'a'.repeat(64), binding: 'POST|/a|' }
+  t.equal(signRequest(context, { body: '{"a":1}' }).body, '{"a":1}')
 })
 
 t.test('copies bytes, which the caller may change', async t => {

@@ -1,5 +1,7 @@
 import { throwIfAborted, unlessAborted } from '../lib/abort.js'
 import { toHeaders } from './headers.js'
+import { isFormData } from './kinds.js'
+import { hasRuntimeBoundary, withStableBoundary } from './multipart.js'
 import type { Payload } from './payload.js'
 import { readBody, readRequestBody } from './read-body.js'
 import type { ParsedUrl } from './url.js'
@@ -92,8 +94,12 @@ export async function readFetchCall(
   const clientType = takesClientType ? toHeaders(clientHeaders).get('content-type') : null
   const contentType = ownHeaders.get('content-type') ?? clientType ?? content.contentType
 
+  const payload = { body: content.body, contentType }
+  // A Request does not show that its body was a FormData.
+  const isForm = hasBody ? isFormData(body) : hasRuntimeBoundary(payload)
+
   const target = createCallTarget(method ?? request?.method ?? 'GET', url, ownHeaders, init)
-  return { ...target, payload: { body: content.body, contentType } }
+  return { ...target, payload: isForm ? withStableBoundary(payload) : payload }
 }
 
 /**

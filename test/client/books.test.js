@@ -490,16 +490,3 @@ t.test(
     t.strictSame(api.trips(), ['context', '/a/1', 'context', '/a/2 200'])
   }
 )
-
-t.test('asks fetch to pass its cache by for a GET step, and for no other GET', async t => {
-  const app = await shop(t)
-  app.get('/review', guarded({ chain: 'start' }), app.echo).get('/list', guarded(), app.echo)
-  const modes = []
-  const api = clientOf(request => {
-    if (!request.isAsk) modes.push(request.cache)
-    return deliver(app, request)
-  })
-  await api.chain().fetch('/review')
-  await api.fetch('/list')
-  t.strictSame(modes, ['no-store', undefined])
-})

@@ -28,6 +28,9 @@ const MISHAPS = {
   'a request that is lost': [unsent, null],
   'a response that is lost': [lost, 'true'],
   'a 502': [afterDelivery(answered(502)), 'true'],
+  ...Object.fromEntries(
+    [520, 521, 522, 523, 524].map(status => [`a CDN's ${status}`, [answered(status), null]])
+  ),
   'a 503': [answered(503), null],
   'a 504': [afterDelivery(answered(504)), 'true'],
   'a proxy that sends the request twice': [send => send().then(() => send()), 'true'],
@@ -170,7 +173,10 @@ const failsOnce = {
 }
 const DOUBTS = {
   'a hook fails after the success': [500, [], undefined, failsOnce],
-  'a proxy answers 500 after the success': [500, [afterDelivery(answered(500))]],
+  'a proxy answers 500 after the success, and again': [
+    500,
+    [afterDelivery(answered(500)), answered(500)]
+  ],
   'the try after a lost answer gets 401': [401, [lost, answered(401)]],
   'the answer cannot be serialized': [
     500,

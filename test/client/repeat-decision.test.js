@@ -2,7 +2,14 @@
 import t from 'tap'
 import { decideDelay, decideRepeat } from '../../dist/client/idempotency/repeat-decision.js'
 
-const FIRST_WAIT = { limitMs: 30_000, elapsedMs: 0, waitedMs: 0, retryAfter: null, jitter: 1 }
+const FIRST_WAIT = {
+  limitMs: 30_000,
+  elapsedMs: 0,
+  waitedMs: 0,
+  retryAfter: null,
+  nowMs: Date.UTC(2027, 0, 15, 8),
+  jitter: 1
+}
 
 const DELAYS = {
   'waits 0.1 s at first': { expectedMs: 100 },
@@ -16,10 +23,15 @@ const DELAYS = {
     waitedMs: 1900,
     expectedMs: 2000
   },
-  'passes over a Retry-After that is a date': {
+  'heeds a date': { retryAfter: 'Fri, 15 Jan 2027 08:00:05 GMT', expectedMs: 5000 },
+  'heeds a date of RFC 850': { retryAfter: 'Friday, 15-Jan-27 08:00:05 GMT', expectedMs: 5000 },
+  'heeds a date of asctime, as GMT': { retryAfter: 'Fri Jan 15 08:00:05 2027', expectedMs: 5000 },
+  'backs off if the date is past': { retryAfter: 'Fri, 15 Jan 2027 07:00:00 GMT', expectedMs: 100 },
+  'gives up if the date passes the limit': {
     retryAfter: 'Fri, 31 Dec 2100 23:59:59 GMT',
-    expectedMs: 100
+    expectedMs: undefined
   },
+  'passes over a Retry-After that is neither': { retryAfter: 'Not today', expectedMs: 100 },
   'waits up to the limit exactly': { elapsedMs: 29_900, expectedMs: 100 },
   'gives up if the wait would pass the limit': { elapsedMs: 29_901, expectedMs: undefined },
   'gives up if Retry-After passes the limit': { retryAfter: '31', expectedMs: undefined },

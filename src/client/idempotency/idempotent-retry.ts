@@ -33,6 +33,7 @@ export class IdempotentRetry {
   #chosenKey: CallKey | undefined
   #tries: KeyedTries | undefined
   #hasDoubt = false
+  #isLastTryUnused = false
 
   constructor(
     call: FetchCall,
@@ -88,6 +89,7 @@ export class IdempotentRetry {
     const { key } = this
     const tries = this.#tries
     if (key === undefined) return headers
+    this.#isLastTryUnused = false
     if (tries && !isProvenUnused(signing.voided)) tries.areProvenUnused = false
 
     const decision = decideRepeat(this.#repeatFacts(key, signing))
@@ -114,6 +116,11 @@ export class IdempotentRetry {
   /** Notes that a try may have run. */
   noteDoubt(): void {
     this.#hasDoubt = true
+  }
+
+  /** Notes that the server has vouched that the latest try never ran. */
+  noteLastTryUnused(): void {
+    this.#isLastTryUnused = true
   }
 
   /** Notes that a try may have run, and waits for the next. Gives `false` when the time is up. */
@@ -176,7 +183,9 @@ export class IdempotentRetry {
 
   /** Holds the key for its user, so that a later call does not send it as another. */
   #rememberDoubt(key: CallKey): void {
-    if (this.isInDoubt && this.#tries) this.#openKeys.open(key.value, this.#tries.owner)
+    const tries = this.#tries
+    const hasNeverRun = this.#isLastTryUnused && tries?.areProvenUnused
+    if (this.isInDoubt && tries && !hasNeverRun) this.#openKeys.open(key.value, tries.owner)
   }
 
   /** Whether an earlier try or call may have run, when this try was turned away, as with a 401. */

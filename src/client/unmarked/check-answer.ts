@@ -7,7 +7,13 @@ import { discardResponse, withHeaders } from '../../lib/response.js'
 import type { CallState } from '../call-state.js'
 import { voidingOf, type SigningContext } from '../contexts/signing-context.js'
 import type { AshContextError } from '../errors.js'
-import { decideFinding, needsAsking, type Finding, type ServerAccount } from './decision.js'
+import {
+  decideFinding,
+  hasNeverRun,
+  needsAsking,
+  type Finding,
+  type ServerAccount
+} from './decision.js'
 import { hasSignOfServer, isHidden } from './signs.js'
 
 export interface CheckedAnswer {
@@ -44,6 +50,7 @@ export async function checkAnswer(
   }
 
   const account = await askAboutTry(state, signing, proof)
+  if (account && hasNeverRun(account)) state.retry.noteLastTryUnused()
   const finding = account ? decideFinding(tried, account) : 'unknown'
   const labelled = withHeaders(response, LABELS[finding])
   return { response: labelled, isWorthRepeating: finding === 'repeat' }

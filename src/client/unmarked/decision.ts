@@ -40,6 +40,11 @@ export function needsAsking({ status, hasKey, movesFlow, isInDoubt }: UnmarkedTr
   return !isGatewayStatus(status) && !(isInDoubt && isRefusal)
 }
 
+/** Whether neither this try nor any other copy of a call with a key has run. */
+export function hasNeverRun({ voided, resumed }: ServerAccount): boolean {
+  return isProvenUnused(voided) && resumed?.call === 'free'
+}
+
 export function decideFinding(tried: UnmarkedTry, account: ServerAccount): Finding {
   const { status, isHidden, hasKey } = tried
   const { voided, resumed } = account

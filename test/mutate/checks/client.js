@@ -104,11 +104,25 @@ export default {
       rule: 'An answer that comes after the store may have forgotten the context leaves doubt.',
       from: 'hints.idempotent && mayBeForgotten(signing)',
       to: 'false'
-    },
+    }
+  ],
+  'client/cache-mode.js': [
     {
       rule: "A browser's cache does not answer a step, or add a signed header.",
-      from: "{ cache: 'no-store' }",
-      to: '{}'
+      from: "{ ...init, cache: 'no-store' }",
+      to: 'init'
+    }
+  ],
+  'client/unmarked/decision.js': [
+    {
+      rule: 'An answer with no mark does not move a flow.',
+      from: 'movesFlow && status < 400',
+      to: 'false'
+    },
+    {
+      rule: 'A page is a failure only if the server has run the try and freed its key.',
+      from: "voided === 'used' ? 'failed' : 'unknown'",
+      to: "'failed'"
     }
   ],
   'client/unsigned-fallback.js': [

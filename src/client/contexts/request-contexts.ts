@@ -7,6 +7,7 @@ import { peekJson } from '../../lib/response.js'
 import { mergeHeaders, type CallTarget } from '../call.js'
 import { AshContextError } from '../errors.js'
 import type { ClientConfig } from '../options.js'
+import { contextRequestOptions } from './request-options.js'
 import type { TimedContext } from './signing-context.js'
 
 export type ContextOrBook = (AshContext | AshBook) & { voided?: Voided; resumed?: ResumeAnswer }
@@ -73,8 +74,7 @@ function postToContextRoute(
 ): Promise<Response> {
   const passedOn = Object.entries(callHeaders).filter(([name]) => !CALL_ONLY_HEADERS.test(name))
   const sending = config.fetch(config.contextUrl, {
-    ...init,
-    integrity: undefined,
+    ...contextRequestOptions(init),
     redirect: 'manual',
     method: 'POST',
     headers: { ...Object.fromEntries(passedOn), 'content-type': 'application/json' },

@@ -7,6 +7,9 @@ import { hashScope } from '../core/scope/paths.js'
 import { validateTimestampFormat } from '../core/timestamp.js'
 import { formatOf, type AshContext } from '../core/wire.js'
 import { canonicalBody, escapeForm, type Bytes, type Payload } from './payload.js'
+import { sendsLatin1Headers } from './platform.js'
+
+const NOT_ASCII = /[\x80-\uffff]/
 
 /** A context of ours, or one in the specification's own shape, which has no times. */
 export type SignableContext = Omit<AshContext, 'issued_at' | 'expires_at'> & Partial<AshContext>
@@ -47,6 +50,7 @@ export function signPayload(
   const signedNames = signedHeaderNames(context, isUpload, KEY_HEADER in headers)
   const defaults = missingDefaults(signedNames, headers, body === undefined ? '' : contentType)
   const allHeaders = new Map(Object.entries({ ...headers, ...defaults }))
+  if (!sendsLatin1Headers()) requireAscii(signedNames, allHeaders)
 
   const covered = {
     timestamp,
@@ -58,6 +62,15 @@ export function signPayload(
   }
   const proof = computeProof(deriveClientSecret(nonce, contextId, binding), covered)
   return { headers: { ...defaults, ...proofHeaders(contextId, covered, proof) }, proof, body }
+}
+
+/** The server would read any other value differently, and refuse it as changed on the way. */
+function requireAscii(signedNames: readonly string[], headers: Map<string, string>): void {
+  const culprit = signedNames.find(name => NOT_ASCII.test(headers.get(name) ?? ''))
+  if (culprit === undefined) return
+  throw new TypeError(
+    `The signed header "${culprit}" must be ASCII in this runtime. Percent-encode its value.`
+  )
 }
 
 /** Fills in the signed headers that `fetch` would otherwise add, with values that are not known. */

@@ -2,11 +2,15 @@ import type { Extras } from '../../core/wire.js'
 import { throwIfAborted } from '../../lib/abort.js'
 import type { CallTarget } from '../call.js'
 import type { ClientConfig } from '../options.js'
+import { isolatesRequests } from '../platform.js'
 import { Book } from './book.js'
 import type { PolicyCache } from './policy-cache.js'
 import { requestContexts, type ContextOrBook } from './request-contexts.js'
 import { SharedFetch } from './shared-fetch.js'
 import { isUsable, type SigningContext, type TimedContext } from './signing-context.js'
+
+/** How long a call waits for the next book, when it could be signed from the old one. */
+const RENEWAL_WAIT_MS = 1000
 
 /** The answer to a request for a book. */
 interface BookAnswer {
@@ -21,6 +25,7 @@ export class BookCache {
   readonly #config: ClientConfig
   readonly #policies: PolicyCache
   #book: Book | undefined
+  /** The request that other calls may join. There is none where requests are isolated. */
   #pending: SharedFetch<BookAnswer> | undefined
 
   constructor(config: ClientConfig, policies: PolicyCache) {
@@ -40,7 +45,10 @@ export class BookCache {
       const book = this.#book
       const pending = this.#pending
       if (book?.isUsable) {
-        if (!pending?.isLive && book.claimRenewal()) this.#startFetch(call, {})
+        const mustRenew = !pending?.isLive && book.claimRenewal()
+        // A renewal in the background would be dropped as soon as the call's request has ended.
+        if (mustRenew && isolatesRequests()) return this.#renewAndTake(call)
+        if (mustRenew) this.#startFetch(call, {})
         return book.take(call, this.#policies.learnedHints(call))
       }
 
@@ -71,9 +79,26 @@ export class BookCache {
     }
   }
 
+  /** Gives a context from the next book, or from the old one if the renewal fails or is slow. */
+  async #renewAndTake(call: CallTarget): Promise<SigningContext | undefined> {
+    const { signal } = call.init
+    let timer: ReturnType<typeof setTimeout> | undefined
+    const timeUp = new Promise<void>(resolve => {
+      timer = setTimeout(resolve, RENEWAL_WAIT_MS)
+    })
+
+    const renewal = this.#startFetch(call, {}).join(signal)
+    const answer = await Promise.race([renewal, timeUp])
+      .catch(() => throwIfAborted(signal))
+      .finally(() => clearTimeout(timer))
+    // The old book may have run out meanwhile. If not, its renewal stays claimed.
+    return answer ? answer.signing : this.take(call)
+  }
+
   #startFetch(call: CallTarget, extras: Extras): SharedFetch<BookAnswer> {
-    this.#pending = new SharedFetch(signal => this.#fetchBook(call, extras, signal))
-    return this.#pending
+    const started = new SharedFetch(signal => this.#fetchBook(call, extras, signal))
+    if (!isolatesRequests()) this.#pending = started
+    return started
   }
 
   /** Gets a book, and takes the asking call's context from it before any other call can. */

@@ -20,7 +20,7 @@ export class SharedFetch<Result> {
 
   /** Whether the request is still under way, and recent enough to be worth joining. */
   get isLive(): boolean {
-    return Date.now() < this.#liveUntil && !this.#controller.signal.aborted
+    return Date.now() < this.#liveUntil
   }
 
   async join(signal: AbortSignal | null | undefined): Promise<Result> {
@@ -29,7 +29,12 @@ export class SharedFetch<Result> {
       return await unlessAborted(signal, () => this.#result)
     } finally {
       this.#waiting--
-      if (this.#waiting === 0 && signal?.aborted) this.#controller.abort()
+      if (this.#waiting === 0 && signal?.aborted) this.#abort()
     }
+  }
+
+  #abort(): void {
+    this.#liveUntil = 0
+    this.#controller.abort()
   }
 }

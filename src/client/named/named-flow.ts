@@ -4,6 +4,7 @@ import type { ClientParts } from '../call-state.js'
 import type { FetchCall } from '../call.js'
 import { savePosition, type CallFlow } from '../flow.js'
 import { Backoff } from '../idempotency/backoff.js'
+import { isolatesRequests } from '../platform.js'
 import type { AshFetch, AshNamedFlow } from '../types.js'
 import { FlowStore } from './flow-store.js'
 import { NamedCall } from './named-call.js'
@@ -23,8 +24,7 @@ export interface FlowHost {
 export function createNamedFlow(options: FlowOptions, host: FlowHost): AshNamedFlow {
   const { client } = host
   const storage = chooseStorage(options)
-  const queues = (storage && host.queues.get(storage)) ?? new Queues()
-  if (storage) host.queues.set(storage, queues)
+  const queues = queuesFor(storage, host)
   const store = new FlowStore(options.name, storage, queues)
 
   return {
@@ -47,4 +47,13 @@ export function createNamedFlow(options: FlowOptions, host: FlowHost): AshNamedF
     clear: () => store.clear(),
     save: () => (store.latest ? savePosition(store.latest.position) : '')
   }
+}
+
+/** Where requests are isolated, another object of this flow is as a rule another request's. */
+function queuesFor(storage: FlowStorage | undefined, host: FlowHost): Queues {
+  if (storage === undefined || isolatesRequests()) return new Queues()
+
+  const queues = host.queues.get(storage) ?? new Queues()
+  host.queues.set(storage, queues)
+  return queues
 }

@@ -22,12 +22,12 @@ const unmarked = async send => {
 const HANDLERS = {
   succeeds: undefined,
   declines: (request, reply) => reply.code(402).send({}),
-  throws: () => Promise.reject(new Error('timeout'))
+  doubts: (request, reply) => reply.code(500).header('x-ash-outcome', 'unknown').send({})
 }
 const till = (t, handler) => roughShop(t, { '/pay': [{ idempotent: true }, handler] })
 
 t.test('the server marks', async t => {
-  const app = await build(t)
+  const app = await build(t, { subject: () => 'ann' })
   app.post('/plain', guarded(), app.echo).post('/open', guarded(false), app.echo)
   app.post('/raw', guarded({ idempotent: true, chain: 'start' }), (request, reply) => {
     reply.hijack().raw.end('raw')
@@ -53,7 +53,7 @@ const KEYED = {
   'a 402 page in place of a decline': ['declines', swapped(page(402)), [402, 'failed', 1]],
   'a 500 page in place of a decline': ['declines', swapped(page(500)), [500, 'unknown', 1]],
   'a hidden redirect after a decline': ['declines', swapped(hidden), [0, 'unknown', 1]],
-  'a 404 page in place of an error': ['throws', swapped(page(404)), [500, 'unknown', 1]],
+  'a 404 page in place of a doubt': ['doubts', swapped(page(404)), [409, 'unknown', 1]],
   'a 200 page for a try that never came': ['succeeds', page(200), [200, 'unknown', 0]],
   'a redirect for a try that never came': ['succeeds', page(302), [302, 'unknown', 0]],
   'a 403 page for a try that never came': ['succeeds', page(403), [403, null, 0]]
@@ -276,7 +276,7 @@ t.test('a date in Retry-After is read by the clock of the response', async t => 
 
 t.test('a fetch that follows redirects', async t => {
   async function open(t, dress) {
-    const app = await build(t)
+    const app = await build(t, { subject: () => 'ann' })
     const moveTo = path => (request, reply) =>
       app.echo(request).then(() => reply.redirect(path, 307))
     app.post('/plain', guarded(), moveTo('/guarded'))

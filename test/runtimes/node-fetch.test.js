@@ -11,6 +11,7 @@ async function open(t, options) {
   const app = await build(t, { subject: () => 'ann', ...options })
   app.post('/pay', guarded({ idempotent: true }), async ({ body }, reply) => {
     await app.echo({ routeOptions: {} })
+    if (body.status >= 500) reply.header('x-ash-outcome', 'unknown')
     return reply.code(body.status ?? 200).send('x'.repeat(body.size))
   })
   const client = { baseUrl: await listen(app), fetch: nodeFetch, retrySeconds: 1 }

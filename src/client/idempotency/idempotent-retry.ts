@@ -184,7 +184,7 @@ export class IdempotentRetry {
   /** Holds the key for its user, so that a later call does not send it as another. */
   #rememberDoubt(key: CallKey): void {
     const tries = this.#tries
-    const hasNeverRun = this.#isLastTryUnused && tries?.areProvenUnused
+    const hasNeverRun = tries?.areProvenUnused && this.#isLastTryUnused
     if (this.isInDoubt && tries && !hasNeverRun) this.#openKeys.open(key.value, tries.owner)
   }
 

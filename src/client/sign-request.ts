@@ -35,7 +35,8 @@ export interface SignOptions {
  * `headers` and the `body` that come back.
  *
  * @throws {AshError} If the body cannot be signed, or the context or the timestamp is malformed.
- * @throws {TypeError} If the body is a `Blob`, a `FormData` or a `ReadableStream`.
+ * @throws {TypeError} If the body is a `Blob`, a `FormData` or a `ReadableStream`, or if a signed
+ * header is not ASCII in a Cloudflare Worker or in React Native.
  * @example
  * const { headers } = signRequest(context, { body: { amount: 5 } })
  * await axios.post('/transfer', { amount: 5 }, { headers })

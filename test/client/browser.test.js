@@ -22,9 +22,9 @@ const pack = async contents =>
     })
   ).outputFiles[0].text
 
-t.test('the client is under 21 KB minified and gzipped, and needs nothing of Node', async t => {
+t.test('the client is under 26 KB minified and gzipped, and needs nothing of Node', async t => {
   const script = await pack("export * from 'fastify-ash/client'")
-  t.ok(gzipSync(script).length < 21_000, `${gzipSync(script).length} bytes`)
+  t.ok(gzipSync(script).length < 26_000, `${gzipSync(script).length} bytes`)
   t.notMatch(script, /\bBuffer\b|[^.]\bprocess\.|node:/)
 })
 

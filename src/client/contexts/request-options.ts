@@ -1,4 +1,5 @@
 // Which options of `fetch` the request to the context route has.
+import { PAST_NEXT_CACHE } from './internals/next-cache.js'
 
 /**
  * The options that say who asks, how to reach the server, and when to give up. Any other speaks of
@@ -35,7 +36,6 @@ const PASSED_ON = [
 
 interface PlatformInit extends RequestInit {
   cf?: { resolveOverride?: string }
-  next?: { internal?: boolean }
 }
 
 /** Gives the options of a request for contexts, from those of the call that needs them. */
@@ -46,9 +46,5 @@ export function contextRequestOptions(init: PlatformInit): RequestInit {
   // Of Cloudflare's options, only this one says where the request goes.
   const resolveOverride = init.cf?.resolveOverride
   if (resolveOverride) options.cf = { resolveOverride }
-
-  // A page's settings can make Next.js cache any POST that lacks this undocumented mark.
-  // `no-store` would not do, as `fetchCache = 'force-cache'` overrides it.
-  options.next = { internal: true }
-  return options
+  return { ...options, ...PAST_NEXT_CACHE }
 }

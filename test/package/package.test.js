@@ -1,9 +1,13 @@
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+import { build } from 'esbuild'
 import t from 'tap'
 import { node, root, run, tempFolder } from '../support/processes.js'
 
 const manifest = JSON.parse(readFileSync(join(root, 'package.json')))
+const ENTRIES = ['', '/core', '/client', '/testing', '/openapi', '/hashback', '/envelope'].map(
+  path => `fastify-ash${path}`
+)
 
 t.test('exports exactly these names', async t => {
   const expected = {
@@ -52,12 +56,66 @@ t.test('the tarball', async t => {
     symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name))
   }
 
+  function tsc(args) {
+    const options = `--noEmit --strict --lib es2023 --types node ${args}`.split(' ')
+    return node([join(root, 'node_modules/typescript/bin/tsc'), ...options], { cwd: folder })
+  }
+
   t.test('protects a route under require and import', async t => {
     cpSync(new URL('consumer.cjs', import.meta.url), join(folder, 'consumer.cjs'))
     t.match(await node(['consumer.cjs'], { cwd: folder }), {
       code: 0,
       stdout: '483 200\n483 200\n'
     })
+  })
+
+  t.test('has the same names where Node cannot require an ES module', async t => {
+    for (const name of ENTRIES) {
+      const script = `Object.keys(require('${name}')).sort().join()`
+      const args = ['--no-experimental-require-module', '--print', script]
+      const { stdout } = await node(args, { cwd: folder })
+      t.equal(stdout.trim(), Object.keys(await import(name)).join(), name)
+    }
+  })
+
+  t.test('gives Node one copy of each entry, under require and import', async t => {
+    const script = `
+      for (const name of ${JSON.stringify(ENTRIES)}) {
+        const [required, imported] = [require(name), await import(name)]
+        console.log(Object.keys(imported).every(key => required[key] === imported[key]))
+      }`
+    const { stdout } = await node(['-e', `(async () => {${script}})()`], { cwd: folder })
+    t.equal(stdout, 'true\n'.repeat(ENTRIES.length))
+  })
+
+  t.test('gives a bundler the ES modules, even under require', async t => {
+    const contents = ENTRIES.map(name => `require('${name}')`).join('\n')
+    const { metafile } = await build({
+      stdin: { contents, resolveDir: folder },
+      external: Object.keys(manifest.dependencies),
+      platform: 'node',
+      bundle: true,
+      write: false,
+      metafile: true
+    })
+    const copies = Object.keys(metafile.inputs).filter(file => file.endsWith('.cjs'))
+    t.strictSame(copies, [])
+  })
+
+  t.test('has the types of a CommonJS program under each resolution', async t => {
+    cpSync(new URL('consumer.cts', import.meta.url), join(folder, 'consumer.cts'))
+    // Both kinds of module in one program must not add to Fastify's types twice.
+    writeFileSync(join(folder, 'beside.mts'), "import 'fastify-ash'")
+    // Checking every library is slow, so it is done once, under the strictest rules.
+    const resolutions = {
+      node16: '--module node16',
+      nodenext: '--module nodenext --skipLibCheck',
+      node10: '--module commonjs --target es2022 --esModuleInterop --skipLibCheck'
+    }
+    for (const [resolution, options] of Object.entries(resolutions)) {
+      const { stdout, code } = await tsc(`${options} consumer.cts beside.mts`)
+      t.strictSame([code, stdout], [0, ''], resolution)
+    }
   })
 
   t.test('type-checks with no Redis package and no DOM', async t => {
@@ -68,24 +126,15 @@ t.test('the tarball', async t => {
         .map(path => `import 'fastify-ash${path.slice(1)}'`)
         .join('\n')
     )
-    const { stdout, code } = await node(
-      [
-        join(root, 'node_modules/typescript/bin/tsc'),
-        ...'--noEmit --strict --module nodenext --lib es2023 --types node app.mts'.split(' ')
-      ],
-      { cwd: folder }
-    )
+    const { stdout, code } = await tsc('--module nodenext app.mts')
     t.strictSame([code, stdout], [0, ''])
   })
 
   t.test('passes publint and arethetypeswrong', async t => {
     const tool = (name, ...args) => run(join(root, 'node_modules/.bin', name), args)
     t.match(await tool('publint', 'run', tarball, '--strict'), { code: 0 })
-    // The package is ESM. Node loads it with require all the same, which the tool's Node 16 model
-    // does not know.
-    t.match(
-      await tool('attw', tarball, '--no-definitely-typed', '--ignore-rules', 'cjs-resolves-to-esm'),
-      { code: 0 }
-    )
+    // The browser's file is a script for pages, and has no CommonJS copy.
+    const options = ['--no-definitely-typed', '--exclude-entrypoints', 'browser']
+    t.match(await tool('attw', tarball, ...options), { code: 0 })
   })
 })

@@ -7,7 +7,7 @@ import { root } from '../support/processes.js'
 
 const manifest = JSON.parse(readFileSync(join(root, 'package.json')))
 const entries = Object.values(manifest.exports).flatMap(({ types }) =>
-  types ? [join(root, types)] : []
+  types ? [join(root, types.default ?? types)] : []
 )
 const program = ts.createProgram(entries, { module: ts.ModuleKind.NodeNext, types: [] })
 const checker = program.getTypeChecker()

@@ -1,6 +1,7 @@
 // A step of `npm run build`: copies tsc's modules to dist/cjs as CommonJS, for loaders that cannot
-// require an ES module, such as Jest's. Node itself keeps to the ES modules, by the `module-sync`
-// condition. Each module stays a file of its own, so that the entries share their state.
+// require an ES module, such as Jest's. Each module stays a file of its own, so that the entries
+// share their classes. Other loaders keep to the ES modules, so that an app has one copy: Node by
+// the condition `module-sync`, bundlers by `module`, and older releases of Bun by `bun`.
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { posix, sep } from 'node:path'
 import { build, transform } from 'esbuild'

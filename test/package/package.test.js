@@ -56,6 +56,7 @@ t.test('the tarball', async t => {
     symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name))
   }
 
+  cpSync(new URL('consumer.cts', import.meta.url), join(folder, 'consumer.cts'))
   function tsc(args) {
     const options = `--noEmit --strict --lib es2023 --types node ${args}`.split(' ')
     return node([join(root, 'node_modules/typescript/bin/tsc'), ...options], { cwd: folder })
@@ -88,6 +89,13 @@ t.test('the tarball', async t => {
     t.equal(stdout, 'true\n'.repeat(ENTRIES.length))
   })
 
+  t.test('gives the ES modules to a Bun that does not know module-sync', async t => {
+    const script = `${JSON.stringify(ENTRIES)}.map(name => path.extname(require.resolve(name)))`
+    const flags = ['--no-experimental-require-module', '--conditions=bun']
+    const { stdout } = await node([...flags, '--print', `${script}.join('')`], { cwd: folder })
+    t.equal(stdout.trim(), '.js'.repeat(ENTRIES.length))
+  })
+
   t.test('gives a bundler the ES modules, even under require', async t => {
     const contents = ENTRIES.map(name => `require('${name}')`).join('\n')
     const { metafile } = await build({
@@ -102,19 +110,11 @@ t.test('the tarball', async t => {
     t.strictSame(copies, [])
   })
 
-  t.test('has the types of a CommonJS program under each resolution', async t => {
-    cpSync(new URL('consumer.cts', import.meta.url), join(folder, 'consumer.cts'))
-    // Both kinds of module in one program must not add to Fastify's types twice.
-    writeFileSync(join(folder, 'beside.mts'), "import 'fastify-ash'")
-    // Checking every library is slow, so it is done once, under the strictest rules.
-    const resolutions = {
-      node16: '--module node16',
-      nodenext: '--module nodenext --skipLibCheck',
-      node10: '--module commonjs --target es2022 --esModuleInterop --skipLibCheck'
-    }
-    for (const [resolution, options] of Object.entries(resolutions)) {
-      const { stdout, code } = await tsc(`${options} consumer.cts beside.mts`)
-      t.strictSame([code, stdout], [0, ''], resolution)
+  t.test('has the types of a CommonJS program', async t => {
+    for (const module of ['commonjs', 'nodenext']) {
+      const options = `--module ${module} --target es2022 --esModuleInterop --skipLibCheck`
+      const { stdout, code } = await tsc(`${options} consumer.cts`)
+      t.strictSame([code, stdout], [0, ''], module)
     }
   })
 
@@ -126,7 +126,8 @@ t.test('the tarball', async t => {
         .map(path => `import 'fastify-ash${path.slice(1)}'`)
         .join('\n')
     )
-    const { stdout, code } = await tsc('--module nodenext app.mts')
+    // With both kinds of module in one program, Fastify's types must not be added to twice.
+    const { stdout, code } = await tsc('--module node16 app.mts consumer.cts')
     t.strictSame([code, stdout], [0, ''])
   })
 

@@ -1,5 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { ProtocolError } from '../core/errors.js'
+import { isError } from '../lib/is-error.js'
 import { StoreError, toStoreError } from '../store/errors.js'
 import { markRejected } from './bypass.js'
 import { publishFailed, type Protocol } from './events.js'
@@ -55,7 +56,7 @@ export function sendRefusal(error: ProtocolError, reply: FastifyReply, extra?: o
  */
 export function describeCause(cause: unknown): string | undefined {
   if (cause instanceof StoreError) return cause.message
-  if (cause instanceof SetupError || !(cause instanceof Error)) return undefined
+  if (cause instanceof SetupError || !isError(cause)) return undefined
 
   const stackWithoutMessage = String(cause.stack).replace(cause.message, '')
   const frames = stackWithoutMessage.split('\n').filter(line => line.startsWith('    at '))

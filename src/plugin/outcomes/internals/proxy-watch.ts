@@ -3,6 +3,7 @@
 // what the service behind it has done, so its 5xx is no promise that nothing took effect.
 import { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
+import { isError } from '../../../lib/is-error.js'
 import { declareDoubt } from '../outcome.js'
 
 /** What @fastify/reply-from tells its `retryDelay` option after each try. */
@@ -92,9 +93,9 @@ function sendDropped(reply: FastifyReply, options?: FromOptions | null): void {
 
 /** Whether an error, or its cause, says that no connection was made. */
 function isConnectError(error: unknown): boolean {
-  if (!(error instanceof Error)) return false
+  if (!isError(error)) return false
   // Node tries each address of a host.
-  if (error instanceof AggregateError) return error.errors.every(isConnectError)
+  if (error.name === 'AggregateError') return (error as AggregateError).errors.every(isConnectError)
   const { code, syscall } = error as NodeJS.ErrnoException
   if (syscall === 'connect' || syscall === 'getaddrinfo') return true
   return code === 'UND_ERR_CONNECT_TIMEOUT' || isConnectError(error.cause)

@@ -9,6 +9,9 @@ export function toHeaders(init: RequestInit['headers']): Headers {
   const headers = new Headers(isIterable ? [...(init as Headers)] : init)
 
   const trimmed = new Headers()
-  for (const [name, value] of headers) trimmed.append(name, value.replace(OUTER_WHITE_SPACE, ''))
+  for (const [name, value] of headers) {
+    // happy-dom's Headers keep the case of a name.
+    trimmed.append(name.toLowerCase(), value.replace(OUTER_WHITE_SPACE, ''))
+  }
   return trimmed
 }

@@ -49,7 +49,7 @@ export async function readVerdict(
       advice = Object(await readBody()) as RefusalBody
     }
   } catch {
-    // An app's own refusal body need not be JSON, and then it gives no advice.
+    // A proxy may cut a header short, and an app's own refusal body need not be JSON.
   }
 
   return {

@@ -317,3 +317,10 @@ t.test('a lost answer, and then a page, leaves the key with its user', async t =
   const asAnother = await ended(api.fetch('/pay', withKey({ authorization: 'ann' })))
   t.strictSame([asAnother.name, app.runs.length], ['AshOutcomeError', 1])
 })
+
+t.test('a refusal whose hint a proxy has cut short is still a refusal', async t => {
+  const { app, client, fates } = await till(t)
+  fates.push(answered(473, { 'x-ash-error': 'ASH_SCOPE_MISMATCH', 'x-ash-hint': '{"scope":[' }))
+  const response = await client().fetch('/pay', post())
+  t.strictSame([...outcomeOf(response), app.runs.length], [473, null, null, 0])
+})

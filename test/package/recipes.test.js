@@ -195,13 +195,13 @@ t.test(
       app.post('/pay', guarded(config), app.echo)
       const baseUrl = await listen(app)
       let answers = 0
-      // A gateway that turns the first answer into a 500, which ky retries and the client does not.
+      // The first answer turns into the server's own 500, which ky retries and the client does not.
       const api = createClient({
         baseUrl,
         async fetch(url, init) {
           const response = await fetch(url, init)
           return url.endsWith('/pay') && answers++ === 0
-            ? new Response('', { status: 500 })
+            ? new Response('', { status: 500, headers: { 'x-ash-server': '1' } })
             : response
         }
       })

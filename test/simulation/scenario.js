@@ -13,7 +13,8 @@ export const SHOPPERS = ['ann', 'bob']
 // These straddle the limits: a timestamp's age, a context's life, the minute for which the store
 // knows it after that, and a link's life.
 const ms = oneOf(0, 3, 20, 700, 2000, 4900, 6000, 40_000, 64_000, 70_000, 299_000, 310_000, 400_000)
-const gateway = oneOf(undefined, 502, 503, 504)
+// A proxy's error page may have any status.
+const gateway = oneOf(undefined, 502, 503, 504, 524, 200, 302, 404, 500)
 const mishap = plain({ fate: nameIn(FATES), ms, gateway })
 const meddling = plain({ fate: nameIn(SPOILING_FATES), ms, spoil: nameIn(SPOILS) })
 

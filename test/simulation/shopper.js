@@ -141,7 +141,11 @@ export const ACTS = {
     let previous
     const step = async (target, ordered = order({ declines: 0 }), more) =>
       shopper.call(target, ordered, { flow, more: { previous, ...more } })
-    const goesOn = async pending => (previous = await pending).status === 200
+    async function goesOn(pending) {
+      previous = await pending
+      // A proxy's page may be a 200 too, and names no run.
+      return previous.status === 200 && previous.run !== undefined
+    }
 
     if (twist === 'signs in') shopper.become(undefined)
     if (!(await goesOn(step('POST /cart')))) return

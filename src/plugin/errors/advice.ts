@@ -8,7 +8,6 @@ import { asciiJson } from '../../lib/text.js'
 const MAX_ADVICE_LENGTH = 2048
 const EXPOSE = 'access-control-expose-headers'
 const OUR_HEADERS = [
-  SERVER_HEADER,
   'x-ash-error',
   'x-ash-step',
   'x-ash-link',
@@ -16,7 +15,8 @@ const OUR_HEADERS = [
   'x-ash-report',
   'x-ash-outcome',
   'idempotent-replayed',
-  'retry-after'
+  'retry-after',
+  SERVER_HEADER
 ]
 
 /** Sends advice in a header, which reaches the client even if the body is the app's own. */

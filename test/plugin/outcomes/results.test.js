@@ -63,7 +63,7 @@ const SECOND_THOUGHTS = {
   ]
 }
 
-const OUR_HEADERS = /^(?:date|x-ash-step|x-ash-outcome)$/
+const OUR_HEADERS = /^(?:date|x-ash-server|x-ash-step|x-ash-outcome)$/
 function seen({ statusCode, body, headers }) {
   const others = Object.entries(headers).filter(([name]) => !OUR_HEADERS.test(name))
   return { statusCode, body, headers: Object.fromEntries(others) }

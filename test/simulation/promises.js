@@ -133,7 +133,11 @@ export const PROMISES = {
       // A try may have gone out for another user than the call began with, and holds the key for
       // them.
       const isHeldForAnother = call.shopper.hasBeenAnother && /user has changed/.test(error?.cause)
-      if (isHeldForAnother && !success) continue
+      // Two users who share a client and a key may each find it held for the other.
+      const isKeyShared = record.calls.some(
+        other => other !== call && other.repeat && other.order === call.order
+      )
+      if (isHeldForAnother && (!success || isKeyShared)) continue
       // With no success to tell of, the repeat is a first try: its card may be declined, and its
       // flow may have ended.
       const isRight = success

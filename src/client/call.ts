@@ -47,6 +47,14 @@ const REQUEST_OPTIONS = [
   'signal'
 ] as Array<keyof RequestInit>
 
+/** What a `Request` has though nobody has asked for it, and what must not be passed on. */
+const REQUEST_DEFAULTS: RequestInit = {
+  // It would override the client's own mode.
+  credentials: 'same-origin',
+  // From Node 24 on, `fetch` hangs on it where the global `URL` is jsdom's.
+  referrer: 'about:client'
+}
+
 export function isRequest(value: unknown): value is Request {
   return 'url' in Object(value)
 }
@@ -113,8 +121,7 @@ function readOtherOptions(given: AshRequestInit, request: Request | undefined): 
   for (const name of REQUEST_OPTIONS) {
     const source: RequestInit | undefined = given[name] === undefined ? request : given
     const value = source?.[name]
-    // A Request always has a credentials mode, and its default must not override the client's.
-    const isRequestDefault = name === 'credentials' && value === 'same-origin' && isRequest(source)
+    const isRequestDefault = value === REQUEST_DEFAULTS[name] && isRequest(source)
     if (value !== undefined && !isRequestDefault) Object.assign(init, { [name]: value })
   }
   return init

@@ -69,3 +69,16 @@ t.test("the request for a book takes only the host from Cloudflare's options", a
   await api.fetch('/a/1', post({}, { cf }))
   t.strictSame(seen, [{ resolveOverride: 'origin.shop.test' }, cf])
 })
+
+t.test("a Request's referrer is passed on, unless it is the default", async t => {
+  const app = await shop(t)
+  const referrers = []
+  const api = clientOf(request => {
+    if (!request.isAsk) referrers.push(request.referrer)
+    return deliver(app, request)
+  })
+  for (const referrer of [undefined, '']) {
+    await api.fetch(new Request('http://shop.test/pay', { method: 'POST', referrer }))
+  }
+  t.strictSame(referrers, [undefined, ''])
+})

@@ -52,7 +52,7 @@ t.test('beside a weak URL class, reads a URL as the standard does', async t => {
   t.equal(parseBeside(native.URL, '/[a]|?b[]={}', BASE).search, '?b%5B%5D=%7B%7D')
 
   for (const text of ['/a', 'mailto:ann', 'https://', 'https://é.test', 'https://a.test:b']) {
-    t.throws(() => parseBeside(native.URL, text), TypeError, text)
+    t.throws(() => parseBeside(native.URL, text), /The URL is not valid/, text)
   }
 })
 
@@ -141,6 +141,7 @@ t.test('refuses what a Response with no streams would make text of', async t => 
   swapGlobals(t, { Response: native.Response })
   await t.rejects(readBody(form), unreadable('FormData'))
   await t.rejects(readBody(new ReadableStream()), unreadable('body'))
+  await t.rejects(readBody({ uri: 'file:///a.jpg' }), unreadable('body'))
 })
 
 t.test('refuses a body of which a Response would send only the name of its class', async t => {

@@ -1,5 +1,5 @@
 import { throwIfAborted, unlessAborted } from '../lib/abort.js'
-import { toHeaders } from './headers.js'
+import { headerEntries, toHeaders } from './headers.js'
 import { isFormData } from './kinds.js'
 import { hasRuntimeBoundary, withStableBoundary } from './multipart.js'
 import type { Payload } from './payload.js'
@@ -129,5 +129,5 @@ function readOtherOptions(given: AshRequestInit, request: Request | undefined): 
 
 /** Later sets win, name by name. The result is a plain object, which any `fetch` takes. */
 export function mergeHeaders(...sets: Array<RequestInit['headers']>): Record<string, string> {
-  return Object.fromEntries(sets.flatMap(set => [...toHeaders(set)]))
+  return Object.fromEntries(sets.flatMap(headerEntries))
 }

@@ -1,6 +1,6 @@
 import { hashProof } from '../core/proof/digest.js'
 import { unixSeconds } from '../core/timestamp.js'
-import { toHeaders } from './headers.js'
+import { headerEntries } from './headers.js'
 import { toPayload } from './payload.js'
 import { signPayload, type SignableContext, type SignedRequest } from './sign.js'
 
@@ -47,7 +47,7 @@ export function signRequest(
 ): SignedRequest {
   // A step that opens a flow takes no link, so one flow's last proof can be passed on blindly.
   const chainHash = previousProof && context.chain !== 'start' ? hashProof(previousProof) : ''
-  const lowerCased = Object.fromEntries(toHeaders(headers))
+  const lowerCased = Object.fromEntries(headerEntries(headers))
   const payload = toPayload(body, contentType ?? lowerCased['content-type'])
   const seconds = timestamp ?? context.issued_at ?? unixSeconds()
   const signed = signPayload(context, payload, lowerCased, chainHash, seconds)

@@ -24,20 +24,20 @@ export async function makeTry(state: CallState, signing: SigningContext): Promis
   if (flow?.beforeTry) await flow.beforeTry({ signing, headers, key: retry.key })
 
   let checked: CheckedAnswer
-  let isDiverted: boolean
+  let hasFollowed: boolean
   try {
     const received = await sendCall(call, config, headers, body, mustReachServer(state, hints))
-    isDiverted = hasFollowedRedirect(call, received)
-    if (isDiverted) discardResponse(received)
+    hasFollowed = hasFollowedRedirect(call, received)
+    if (hasFollowed) discardResponse(received)
     // The answer that the redirect came with is out of sight, as it is in a browser.
-    checked = await takeIn(state, signing, proof, isDiverted ? Response.error() : received)
+    checked = await takeIn(state, signing, proof, hasFollowed ? Response.error() : received)
   } catch (error) {
     // A page cannot read a refusal that came before the CORS hook, so the book may be dead.
     if (signing.book && !call.init.signal?.aborted) contexts.dropCacheOf(signing)
     return { error }
   }
 
-  if (isDiverted) endAfterRedirect(retry)
+  if (hasFollowed) endAfterRedirect(retry)
   return readAnswer(state, signing, checked)
 }
 

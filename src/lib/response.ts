@@ -40,10 +40,14 @@ export function withHeaders(response: Response, changes: Record<string, string |
 
 /** Frees the connection of a response that nobody will read. */
 export function discardResponse(response: Response | undefined): void {
-  // The body of node-fetch is one of Node's streams.
-  const body = response?.body as (Partial<ReadableStream> & { destroy?: () => void }) | undefined
-  if (body?.cancel) body.cancel().catch(() => {})
-  else body?.destroy?.()
+  discardBody(response?.body)
+}
+
+/** Ends a web stream, or one of Node's, as node-fetch and handlers give. It ignores the rest. */
+export function discardBody(body: unknown): void {
+  const stream = body as (Partial<ReadableStream> & { destroy?: () => void }) | null | undefined
+  if (stream?.cancel) stream.cancel().catch(() => {})
+  else stream?.destroy?.()
 }
 
 /** React Native's Response has no `body`, and comes only when all of it has arrived. */

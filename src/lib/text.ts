@@ -21,9 +21,7 @@ export function utf8(text: string): Uint8Array {
 }
 
 function encodeThroughEscapes(text: string): Uint8Array {
-  const byteChars = encodeURI(toWellFormed(text)).replace(/%(..)/g, (_, hex: string) =>
-    String.fromCharCode(parseInt(hex, 16))
-  )
+  const byteChars = unescapeBytes(encodeURI(toWellFormed(text)))
   return Uint8Array.from(byteChars, char => char.charCodeAt(0))
 }
 
@@ -81,6 +79,13 @@ export function percentDecode(text: string): string | undefined {
   } catch {
     return undefined
   }
+}
+
+/** Turns each percent escape into the character whose code is that byte. */
+export function unescapeBytes(text: string): string {
+  return text.replace(/%([0-9a-f]{2})/gi, (_, hex: string) =>
+    String.fromCharCode(parseInt(hex, 16))
+  )
 }
 
 /** JSON with every character outside printable ASCII escaped, so that it can go in a header. */

@@ -3,36 +3,28 @@ import t from 'tap'
 import { createClient } from 'fastify-ash/client'
 import { build, guarded } from '../support/app.js'
 import { deliver } from '../support/books.js'
+import { swapGlobals } from '../support/globals.js'
 
 const BY_OPTION = ['no-store', undefined]
 const BY_HEADERS = [undefined, 'no-cache']
 const LEFT_ALONE = [undefined, undefined]
 
-function setGlobal(t, name, value) {
-  const before = Object.getOwnPropertyDescriptor(globalThis, name)
-  Object.defineProperty(globalThis, name, { value, configurable: true })
-  t.teardown(() => {
-    if (before) Object.defineProperty(globalThis, name, before)
-    else delete globalThis[name]
-  })
-}
-
 // Each row: how the client gets its fetch, and what a step and a caller's own no-store come to.
 const SET_UPS = {
-  "the runtime's fetch": [(t, fetch) => setGlobal(t, 'fetch', fetch), BY_OPTION, BY_OPTION],
+  "the runtime's fetch": [(t, fetch) => swapGlobals(t, { fetch }), BY_OPTION, BY_OPTION],
   "the caller's fetch": [(t, fetch) => ({ fetch }), BY_HEADERS, BY_OPTION],
   "the caller's fetch in a page": [
-    (t, fetch) => setGlobal(t, 'location', { href: 'http://shop.test/' }) ?? { fetch },
+    (t, fetch) => swapGlobals(t, { location: { href: 'http://shop.test/' } }) ?? { fetch },
     BY_OPTION,
     BY_OPTION
   ],
   'a polyfill': [
-    (t, fetch) => setGlobal(t, 'fetch', Object.assign(fetch, { polyfill: true })),
+    (t, fetch) => swapGlobals(t, { fetch: Object.assign(fetch, { polyfill: true }) }),
     BY_HEADERS,
     BY_HEADERS
   ],
   'a runtime without the option': [
-    (t, fetch) => setGlobal(t, 'Request', class {}) ?? { fetch },
+    (t, fetch) => swapGlobals(t, { Request: class {} }) ?? { fetch },
     BY_HEADERS,
     BY_HEADERS
   ]

@@ -4,24 +4,16 @@ import t from 'tap'
 import { signRequest } from 'fastify-ash/client'
 import { contextFor, freezeClock, gate, tally } from '../support/app.js'
 import { clientOf, deliver, post, times } from '../support/books.js'
+import { swapGlobals } from '../support/globals.js'
 import { asks, shop } from './shop.js'
 
-const WORKERD = ['WebSocketPair', class {}]
-const REACT_NATIVE = ['navigator', { product: 'ReactNative' }]
+const WORKERD = { WebSocketPair: class {} }
+const REACT_NATIVE = { navigator: { product: 'ReactNative' } }
 const settled = () => new Promise(resolve => setImmediate(resolve))
-
-function setGlobal(t, name, value) {
-  const before = Object.getOwnPropertyDescriptor(globalThis, name)
-  Object.defineProperty(globalThis, name, { value, configurable: true })
-  t.teardown(() => {
-    delete globalThis[name]
-    if (before) Object.defineProperty(globalThis, name, before)
-  })
-}
 
 /** A client in workerd whose book is due for renewal. `onRenewal` steps into that request. */
 async function dueClient(t, onRenewal) {
-  setGlobal(t, ...WORKERD)
+  swapGlobals(t, WORKERD)
   const tick = freezeClock(t)
   const app = await shop(t)
   let count = 0
@@ -51,7 +43,7 @@ function holdingStorage() {
 }
 
 t.test("in workerd, no call or prefetch joins another's request for a book", async t => {
-  setGlobal(t, ...WORKERD)
+  swapGlobals(t, WORKERD)
   const api = clientOf(await shop(t))
   const calls = Promise.all(times(2, at => api.fetch(`/a/${at}`, post())))
   await Promise.all([api.prefetch(), api.prefetch()])
@@ -113,7 +105,7 @@ t.test('in workerd, aborting the call that renews aborts the renewal', async t =
 })
 
 t.test('in workerd, two objects of a named flow do not wait for each other', async t => {
-  setGlobal(t, ...WORKERD)
+  swapGlobals(t, WORKERD)
   // With the clock stopped, a wait for the first object would never end.
   freezeClock(t)
   const api = clientOf(await shop(t))
@@ -124,7 +116,7 @@ t.test('in workerd, two objects of a named flow do not wait for each other', asy
 })
 
 t.test('in workerd, the calls of one named flow take turns, but not for ever', async t => {
-  setGlobal(t, ...WORKERD)
+  swapGlobals(t, WORKERD)
   const tick = freezeClock(t)
   const api = clientOf(await shop(t))
   const storage = holdingStorage()
@@ -145,7 +137,7 @@ t.test('in workerd, the calls of one named flow take turns, but not for ever', a
 })
 
 t.test('in workerd, the jobs that wait behind a lost one keep their order', async t => {
-  setGlobal(t, ...WORKERD)
+  swapGlobals(t, WORKERD)
   const tick = freezeClock(t)
   const storage = holdingStorage()
   const flow = clientOf(await shop(t)).chain({ name: 'checkout', storage })
@@ -174,9 +166,9 @@ t.test('in workerd, the jobs that wait behind a lost one keep their order', asyn
   t.equal(reads.length, 3)
 })
 
-for (const [name, value] of [WORKERD, REACT_NATIVE]) {
+for (const [name, value] of Object.entries({ ...WORKERD, ...REACT_NATIVE })) {
   t.test(`with ${name}, a signed header that is not ASCII is a TypeError`, async t => {
-    setGlobal(t, name, value)
+    swapGlobals(t, { [name]: value })
     const policies = { '/doc': { headers: ['x-absent', 'x-tenant'], idempotent: true } }
     const app = await shop(t, { subject: () => 'ann' }, policies)
     const api = clientOf(app)
@@ -198,7 +190,7 @@ for (const [name, value] of [WORKERD, REACT_NATIVE]) {
 }
 
 t.test('elsewhere, a signed header may be Latin-1', async t => {
-  setGlobal(t, 'navigator', { product: 'Gecko' })
+  swapGlobals(t, { navigator: { product: 'Gecko' } })
   const api = clientOf(await shop(t, undefined, { '/doc': { headers: ['x-tenant'] } }))
   t.equal((await api.fetch('/doc', post({}, { headers: { 'x-tenant': 'café' } }))).status, 200)
 })

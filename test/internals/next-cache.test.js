@@ -1,8 +1,9 @@
 // A production build of Next.js, whose fetch caches what a page's settings tell it to.
-import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import { mkdirSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { build, guarded, listen } from '../support/app.js'
+import { installInto } from '../support/install.js'
 import { freePort, node, root, serve, tempFolder } from '../support/processes.js'
 
 const NEXT = join(root, 'node_modules/next/dist/bin/next')
@@ -32,13 +33,7 @@ export async function GET(request) {
 }
 
 function writeSite(folder) {
-  writeFileSync(join(folder, 'package.json'), '{}')
-  for (const name of ['package.json', 'dist']) {
-    cpSync(join(root, name), join(folder, 'node_modules/fastify-ash', name), { recursive: true })
-  }
-  for (const name of ['next', 'react', 'react-dom']) {
-    symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name), 'junction')
-  }
+  installInto(folder, ['next', 'react', 'react-dom'])
   for (const [name, route] of Object.entries(ROUTES)) {
     mkdirSync(join(folder, 'app', name), { recursive: true })
     writeFileSync(join(folder, 'app', name, 'route.js'), routeSource(route))

@@ -3,7 +3,7 @@ import fc from 'fast-check'
 import t from 'tap'
 import { canonicalizeValue, generateNonce } from 'fastify-ash/core'
 import { fromUtf8, utf8 } from '../../dist/lib/text.js'
-import { swapGlobals } from '../support/react-native.js'
+import { swapGlobals } from '../support/globals.js'
 
 t.test('with no TextEncoder, encodes as one does', async t => {
   const encoder = new TextEncoder()

@@ -5,7 +5,8 @@ import t from 'tap'
 import { createClient, signRequest } from 'fastify-ash/client'
 import { readBody, readRequestBody } from '../../dist/client/read-body.js'
 import { parseUrl } from '../../dist/client/url.js'
-import { startReactNative, swapGlobals } from '../support/react-native.js'
+import { swapGlobals } from '../support/globals.js'
+import { startReactNative } from '../support/react-native.js'
 
 const native = startReactNative().global
 const { window: dom } = new JSDOM()

@@ -1,4 +1,5 @@
 // React Native follows a redirect whatever it is told, and sends the proof to the new URL too.
+import { unescapeBytes } from '../../lib/text.js'
 import type { CallTarget } from '../call.js'
 import { AshOutcomeError } from '../errors.js'
 import type { IdempotentRetry } from '../idempotency/idempotent-retry.js'
@@ -18,7 +19,8 @@ export function hasFollowedRedirect({ path }: CallTarget, response: Response): b
 
   // Only the endpoint that a proof was made for accepts it.
   const isAccepted = hasSignOfServer(response) && !isRefusal
-  return Boolean(url) && !isAccepted && unescaped(pathOf(url)) !== unescaped(path)
+  // A phone's own HTTP library escapes more characters than a URL needs to.
+  return Boolean(url) && !isAccepted && unescapeBytes(pathOf(url)) !== unescapeBytes(path)
 }
 
 export function endAfterRedirect(retry: IdempotentRetry): never {
@@ -30,11 +32,4 @@ export function endAfterRedirect(retry: IdempotentRetry): never {
 
 function pathOf(url: string): string {
   return url.replace(/^[^/]*\/\/[^/]*/, '')
-}
-
-/** A phone's own HTTP library escapes more characters than a URL needs to. */
-function unescaped(path: string): string {
-  return path.replace(/%([0-9a-f]{2})/gi, (_, hex: string) =>
-    String.fromCharCode(parseInt(hex, 16))
-  )
 }

@@ -1,5 +1,6 @@
 // Reads a Structured Field Item whose value is a string (RFC 9651, 3.3).
 import { isUtf8 } from 'node:buffer'
+import { unescapeBytes } from '../../lib/text.js'
 
 // No pattern here has two ways to match one text, so the work is linear in the input.
 const STRING = /"(?:[ !#-[\]-~]|\\["\\])*"/
@@ -39,6 +40,5 @@ function areParameters(text: string): boolean {
 
 /** The bytes that a display string stands for. */
 function bytesOf(escaped: string): Buffer {
-  const text = escaped.replace(/%(..)/g, (_, hex: string) => String.fromCharCode(parseInt(hex, 16)))
-  return Buffer.from(text, 'latin1')
+  return Buffer.from(unescapeBytes(escaped), 'latin1')
 }

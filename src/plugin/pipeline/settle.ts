@@ -3,6 +3,7 @@ import type { FastifyReply } from 'fastify'
 import { hasAnswered } from '../../guard/bypass.js'
 import { tagKeptCode } from '../../guard/span.js'
 import { isPromise } from '../../lib/maybe-promise.js'
+import { discardBody } from '../../lib/response.js'
 import { markAnswer } from '../errors/advice.js'
 import { keepPlace } from '../flows/step.js'
 import { holdAnswer } from '../outcomes/internals/hold-answer.js'
@@ -43,17 +44,11 @@ function release(state: RequestState, payload: unknown, send: Send): void {
   const standIn = hasAnswered(state.reply) ? undefined : state.watch?.correctAnswer?.()
   if (standIn === undefined) return send(null, payload)
 
+  // A stream that nobody reads would keep its file or its socket open.
+  discardBody(isWebResponse(payload) ? payload.body : payload)
   // The new answer passes all of the onSend hooks from the start, as any replay does.
-  discard(payload)
   state.standIn = standIn
   standIn.handle(() => {})
-}
-
-/** A stream that nobody reads would keep its file or its socket open. */
-function discard(payload: unknown): void {
-  const body = isWebResponse(payload) ? payload.body : payload
-  if (body instanceof ReadableStream) body.cancel().catch(() => {})
-  else (body as { destroy?: () => void } | null | undefined)?.destroy?.()
 }
 
 /** For an answer from a hook before ours. A client would take its redirect for a finished step. */

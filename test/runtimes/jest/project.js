@@ -1,6 +1,7 @@
-import { cpSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { cpSync } from 'node:fs'
+import { join } from 'node:path'
 import { buildSync } from 'esbuild'
+import { installInto } from '../../support/install.js'
 import { node, root, tempFolder } from '../../support/processes.js'
 
 const NEIGHBOURS = [
@@ -21,22 +22,13 @@ const NEIGHBOURS = [
 const ESM_ONLY = ['cookie', 'content-disposition']
 
 /**
- * Makes an app with no settings for Jest, and with the files of the folder `fixtures`. The package
- * is copied and not linked, as Jest treats files outside `node_modules` as the app's own.
- * The result runs Jest there.
+ * Makes an app with no settings for Jest, and with the files of the folder `fixtures`. The result
+ * runs Jest there.
  */
 export function jestProject(t, fixtures, { convertsNeighbours = false } = {}) {
   const cwd = tempFolder(t)
   cpSync(fixtures, cwd, { recursive: true })
-  writeFileSync(join(cwd, 'package.json'), '{}')
-  for (const name of ['package.json', 'dist']) {
-    cpSync(join(root, name), join(cwd, 'node_modules/fastify-ash', name), { recursive: true })
-  }
-  for (const name of NEIGHBOURS) {
-    const link = join(cwd, 'node_modules', name)
-    mkdirSync(dirname(link), { recursive: true })
-    symlinkSync(join(root, 'node_modules', name), link, 'junction')
-  }
+  installInto(cwd, NEIGHBOURS)
   if (convertsNeighbours) convertNeighbours(cwd)
 
   const jest = [

@@ -1,32 +1,54 @@
 // An arm is a server's options, and a function that prepares one round's requests for that server.
+// `measure.js` says what such a round holds.
 import { hash, randomUUID } from 'node:crypto'
 import Hawk from '@hapi/hawk'
-import { createClient, signRequest } from 'fastify-ash/client'
+import { signRequest } from 'fastify-ash/client'
+import { generateContextId } from 'fastify-ash/core'
 import signatures from 'http-message-signatures'
 import { canonical, sign } from '../support/plain.js'
-import { KEY, SIGNED_PARTS } from './data.js'
+import { CHECKOUT, KEY, NONCE, ORIGIN, SIGNED_PARTS } from './data.js'
+import { deskOf } from './desk.js'
 import { post } from './load.js'
-
-const ORIGIN = 'http://shop.test'
 
 export const unsigned = (kind, path, status) => [
   { kind },
   (server, texts) => ({ requests: texts.map(text => post(path, text)), status })
 ]
 
+function signedByHawk(path, text) {
+  const { header } = Hawk.client.header(ORIGIN + path, 'POST', {
+    credentials: { id: 'shop', key: KEY, algorithm: 'sha256' },
+    payload: text,
+    contentType: 'application/json',
+    nonce: randomUUID().slice(-12)
+  })
+  return { authorization: header }
+}
+
 export const hawk = [
   { kind: 'hawk' },
-  (server, texts) => {
-    const credentials = { id: 'shop', key: KEY, algorithm: 'sha256' }
-    const header = payload =>
-      Hawk.client.header(`${ORIGIN}/order`, 'POST', {
-        credentials,
-        payload,
-        contentType: 'application/json',
-        nonce: randomUUID().slice(-12)
-      }).header
-    return { requests: texts.map(text => post('/order', text, { authorization: header(text) })) }
-  }
+  (server, texts) => ({
+    requests: texts.map(text => post('/order', text, signedByHawk('/order', text)))
+  })
+]
+
+export const hawkWithLibrary = [
+  { kind: 'hawkWithLibrary' },
+  (server, texts) => ({
+    requests: texts.map(text =>
+      post('/once', text, { ...signedByHawk('/once', text), 'idempotency-key': randomUUID() })
+    )
+  })
+]
+
+export const floor = [
+  { kind: 'floor' },
+  (server, texts) => ({
+    requests: texts.map(body => {
+      const context = { context_id: generateContextId(), nonce: NONCE, binding: 'POST|/order|' }
+      return post('/order', body, signRequest(context, { body }).headers)
+    })
+  })
 ]
 
 export const rfc9421 = [
@@ -59,65 +81,50 @@ export const rfc9421 = [
   }
 ]
 
-/**
- * Real clients take turns. What they ask of the context route is sent and counted; their calls are
- * kept, to be sent back to back.
- */
+/** Real clients take turns, and keep their books from round to round. */
 export const client = (path, { clients = 100, ...options } = {}) => [
   { kind: 'ash', ...options },
   async (server, texts) => {
-    server.crowd ??= await crowdOf(server, clients, options.subject)
-    const { apis, calls, flush } = server.crowd
-    const signing = Promise.all(
-      texts.map(body => apis[server.crowd.turn++ % clients].fetch(path, { method: 'POST', body }))
+    const desk = await deskOf(server, options.subject)
+    server.apis ??= Array.from({ length: clients }, () => desk.newClient())
+    server.turn ??= 0
+    const signing = texts.map(body =>
+      server.apis[server.turn++ % clients].fetch(path, { method: 'POST', body })
     )
-    let done = false
-    let extraCpu = 0
-    void signing.finally(() => {
-      done = true
-    })
-    while (!done) extraCpu += await flush()
-    await signing
-    return { requests: calls.splice(0), extraCpu }
+    const spreadCpu = await desk.serve(signing)
+    return { requests: desk.takeCalls(path), spreadCpu }
   }
 ]
 
-async function crowdOf(server, count, subject) {
-  // The warm-up rounds ask for too few books to get that route compiled, as every other is before
-  // it is measured.
-  await server.send(
-    Array(5000).fill(
-      post('/ash/context', JSON.stringify({ method: 'POST', path: '/order', book: true }))
-    )
-  )
-  const [calls, asks] = [[], []]
-  function fetch(url, { body, headers }) {
-    const request = post(url.slice(ORIGIN.length), body, headers)
-    if (url.endsWith('/ash/context')) return new Promise(resolve => asks.push({ request, resolve }))
-    calls.push(request)
-    return new Response()
+/** Each visitor is a new client, which fetches a book and the route table for a few calls. */
+export const visits = (path, callsPerVisit) => [
+  { kind: 'ash' },
+  async (server, texts) => {
+    const desk = await deskOf(server)
+    let api
+    const signing = texts.map((body, at) => {
+      if (at % callsPerVisit === 0) api = desk.newClient()
+      return api.fetch(path, { method: 'POST', body })
+    })
+    const extraCpu = await desk.serve(signing)
+    return { requests: desk.takeCalls(path), extraCpu }
   }
-  async function flush() {
-    await new Promise(resolve => setImmediate(resolve))
-    const batch = asks.splice(0)
-    if (batch.length === 0) return 0
-    const { bodies, cpu } = await server.send(batch.map(({ request }) => request))
-    batch.forEach(({ resolve }, i) => resolve(new Response(bodies[i])))
-    return cpu
+]
+
+/** Each shopper is a new client, which fetches a book and takes three idempotent steps. */
+export const checkouts = options => [
+  { kind: 'ash', subject: true, ...options },
+  async (server, texts) => {
+    const desk = await deskOf(server, true)
+    const signing = Array.from({ length: texts.length / CHECKOUT.length }, async () => {
+      const flow = desk.newClient().chain()
+      for (const path of CHECKOUT) await flow.fetch(path, { method: 'POST', body: texts[0] })
+    })
+    const extraCpu = await desk.serve(signing)
+    // A step must have ended before the next is sent.
+    return { batches: CHECKOUT.map(path => desk.takeCalls(path)), extraCpu }
   }
-  const headersOf = i => ({
-    'content-type': 'application/json',
-    ...(subject && { 'x-user': `user-${i}` })
-  })
-  return {
-    calls,
-    flush,
-    turn: 0,
-    apis: Array.from({ length: count }, (_, i) =>
-      createClient({ baseUrl: ORIGIN, fetch, headers: headersOf(i) })
-    )
-  }
-}
+]
 
 /** Single contexts from the context route, and what they cost the server. */
 export async function contexts(server, path, count, batch = 32) {

@@ -1,4 +1,8 @@
+export const ORIGIN = 'http://shop.test'
 export const KEY = 'benchmark-only-key-of-32-letters'
+/** The nonce of all contexts in the floor's arm. */
+export const NONCE = '5a'.repeat(32)
+export const CHECKOUT = ['/cart', '/shipping', '/pay']
 /** What the RFC 9421 arm signs: as much as Hawk does. */
 export const SIGNED_PARTS = ['@method', '@target-uri', 'content-type', 'content-digest']
 

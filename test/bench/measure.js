@@ -6,6 +6,10 @@ const WARM_UP = 12
 /**
  * Microseconds a request, for each arm and round. Processes differ a little for life, so each arm
  * gets several in turn.
+ *
+ * A prepared round has `requests`, or `batches` of them that are sent one after the other, and the
+ * `status` to expect. What its preparation cost the server is `extraCpu` if every round has that
+ * cost, and `spreadCpu` if only some do.
  */
 export async function measure(arms, makeTexts, { processes, rounds }) {
   const samples = Object.fromEntries(Object.keys(arms).map(name => [name, []]))
@@ -16,7 +20,7 @@ export async function measure(arms, makeTexts, { processes, rounds }) {
         prepare,
         server: await startServer(options),
         own: [],
-        extraCpu: 0,
+        spreadCpu: 0,
         calls: 0
       }))
     )
@@ -26,9 +30,9 @@ export async function measure(arms, makeTexts, { processes, rounds }) {
         // All the signing comes first, so that the arms of a round run back to back.
         for (const arm of running) arm.round = await arm.prepare(arm.server, texts)
         for (const arm of rotated(running, round)) {
-          const { cpu } = await arm.server.send(arm.round.requests, arm.round.status)
+          const cpu = await play(arm.server, arm.round)
           if (round >= WARM_UP) arm.own.push(cpu / texts.length)
-          arm.extraCpu += arm.round.extraCpu ?? 0
+          arm.spreadCpu += arm.round.spreadCpu ?? 0
           arm.calls += texts.length
         }
       }
@@ -37,8 +41,14 @@ export async function measure(arms, makeTexts, { processes, rounds }) {
     }
     // Books are fetched in a few rounds only, the first of the warm-up among them. A median would
     // miss that, so it is spread over all.
-    for (const { name, own, extraCpu, calls } of running)
-      samples[name].push(...own.map(cpu => cpu + extraCpu / calls))
+    for (const { name, own, spreadCpu, calls } of running)
+      samples[name].push(...own.map(cpu => cpu + spreadCpu / calls))
   }
   return samples
+}
+
+async function play(server, { requests, batches = [requests], status, extraCpu = 0 }) {
+  let total = extraCpu
+  for (const batch of batches) total += (await server.send(batch, status)).cpu
+  return total
 }

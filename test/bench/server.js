@@ -1,85 +1,22 @@
 // One arm's server. It reports its own CPU time, or its memory, when the load generator asks.
-import { hash } from 'node:crypto'
 import multipart from '@fastify/multipart'
-import Hawk from '@hapi/hawk'
 import Fastify from 'fastify'
 import ash, { postgresStore, redisStore } from 'fastify-ash'
-import signatures from 'http-message-signatures'
 import { Redis } from 'ioredis'
 import pg from 'pg'
-import { KEY, SIGNED_PARTS } from './data.js'
+import { RIVALS } from './rivals.js'
 
 const { kind, redisUrl, postgresUrl, routes = 100, subject, uploads } = JSON.parse(process.argv[2])
 const app = Fastify(uploads && { bodyLimit: 10_485_760 })
 const handler = async () => ({ ok: true })
-const seen = new Set()
-const useOnce = nonce => {
-  if (seen.size === seen.add(nonce).size) throw new Error('replay')
-}
-
-/** The others hash the body as it came, so they need its text. */
-function keepText() {
-  const parse = app.getDefaultJsonParser('error', 'error')
-  app.decorateRequest('text', '')
-  app.addContentTypeParser('application/json', { parseAs: 'string' }, (request, text, done) =>
-    parse(request, (request.text = text), done)
-  )
-}
 
 /** One slow write to the disk must not end the whole run. */
 function openPostgresStore() {
   return postgresStore(new pg.Pool({ connectionString: postgresUrl }), { timeoutMs: 30_000 })
 }
 
-if (kind === 'bare') {
-  app.post('/order', handler)
-} else if (kind === 'hawk') {
-  const credentials = { key: KEY, algorithm: 'sha256' }
-  const nonceFunc = (key, nonce, ts) => useOnce(`${ts}:${nonce}`)
-  keepText()
-  app.post(
-    '/order',
-    {
-      preValidation: async request => {
-        await Hawk.server.authenticate(request.raw, () => credentials, {
-          payload: request.text,
-          nonceFunc
-        })
-      }
-    },
-    handler
-  )
-} else if (kind === 'rfc9421') {
-  const key = {
-    id: 'shop',
-    algs: ['hmac-sha256'],
-    verify: signatures.createVerifier(Buffer.from(KEY), 'hmac-sha256')
-  }
-  const config = {
-    keyLookup: async ({ nonce }) => useOnce(nonce) ?? key,
-    maxAge: 300,
-    requiredFields: SIGNED_PARTS,
-    requiredParams: ['created', 'nonce']
-  }
-  keepText()
-  app.post(
-    '/order',
-    {
-      async preValidation({ method, url, headers, text }) {
-        if (headers['content-digest'] !== `sha-256=:${hash('sha256', text, 'base64')}:`)
-          throw new Error('digest')
-        if (
-          !(await signatures.httpbis.verifyMessage(config, {
-            method,
-            url: `http://${headers.host}${url}`,
-            headers
-          }))
-        )
-          throw new Error('signature')
-      }
-    },
-    handler
-  )
+if (kind in RIVALS) {
+  RIVALS[kind](app, handler)
 } else {
   await app.register(ash, {
     ...(kind === 'redis' && { store: redisStore(new Redis(redisUrl)) }),
@@ -96,7 +33,14 @@ if (kind === 'bare') {
   app.post('/headers', { config: { ash: { headers: ['content-type', 'x-user'] } } }, handler)
   app.post('/start', { config: { ash: { chain: 'start' } } }, handler)
   app.post('/next', { config: { ash: { chain: true } } }, handler)
-  if (subject) app.post('/once', { config: { ash: { idempotent: true } } }, handler)
+  app.post('/bytes', { config: { ash: { body: 'bytes' } } }, handler)
+  if (subject) {
+    const once = chain => ({ config: { ash: { idempotent: true, chain } } })
+    app.post('/once', once(false), handler)
+    app.post('/cart', once('start'), handler)
+    app.post('/shipping', once({ after: 'POST /cart' }), handler)
+    app.post('/pay', once({ after: 'POST /shipping' }), handler)
+  }
   // Each of these takes room in the book's route table.
   for (let i = 0; i < routes; i++)
     app.post(`/things-${i}/:id`, { config: { ash: { scope: [`field${i % 20}`] } } }, handler)

@@ -18,6 +18,8 @@ export function signedHeaderNames(
   if (idempotent && hasKey) implied.push(KEY_HEADER)
 
   if (implied.length === 0) return headers
+  // The implied names are in order already.
+  if (headers.length === 0) return implied
   return [...new Set([...headers, ...implied])].sort()
 }
 

@@ -27,6 +27,7 @@ export class SentTarget {
   // The two fingerprints are worked out on first use, since a request needs only one of them.
   private ownSpelling: string | undefined
   private ownFingerprint: string | undefined
+  private plainMeaning: string | undefined
 
   constructor(method: string, url: string, clientUrl: string) {
     this.binding = normalizeBinding(method, ...splitTarget(clientUrl))
@@ -45,6 +46,15 @@ export class SentTarget {
   get fingerprint(): string {
     this.ownFingerprint ??= targetFingerprint(this.method, this.clientUrl)
     return this.ownFingerprint
+  }
+
+  /** `meaningOf` for a request to this target. It is kept if the target alone decides it. */
+  meaningFor({ params, query }: FastifyRequest, binding: string, router: PathRules): string {
+    const work = (): string => meaningOf({ url: this.url, binding }, params, query, router)
+    const isPlain = binding === this.binding && hasNoFields(params) && hasNoFields(query)
+    if (!isPlain) return work()
+    this.plainMeaning ??= work()
+    return this.plainMeaning
   }
 }
 
@@ -106,6 +116,11 @@ export function meaningOf(
   const segments = routed.split('/').map(percentDecode)
   const pairs = parsePairs(search.replaceAll('+', ' ')).sort(([a], [b]) => compareUtf8(a, b))
   return fingerprint(JSON.stringify([binding, segments, pairs, params, query], withSortedKeys))
+}
+
+/** Whether a value's JSON is `{}`. */
+function hasNoFields(value: unknown): boolean {
+  return isObject(value) && !('toJSON' in value) && Object.keys(value).length === 0
 }
 
 /** Canonical JSON will not do here: its NFC would merge what must stay apart. */

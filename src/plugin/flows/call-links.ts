@@ -9,11 +9,11 @@ import { linkKey, revokedKey, writeClaim, type LinkClaim } from './record.js'
 /** Throws if another request has been quicker. The claim may have landed even if this throws. */
 export async function claimForCall(
   link: OpenLink,
-  claimant: Pick<LinkClaim, 'holder' | 'call'>,
+  { holder, call }: Pick<LinkClaim, 'holder' | 'call'>,
   settings: Settings
 ): Promise<void> {
   const { chainHash, value } = link
-  const claim = writeClaim({ ...claimant, openValue: value })
+  const claim = writeClaim({ holder, call, openValue: value })
   const won = await settings.store.swap(linkKey(chainHash), value, claim)
   if (won !== true) await refuseFollowed(link, settings)
 }

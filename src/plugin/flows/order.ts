@@ -3,6 +3,7 @@ import type { FastifyRequest } from 'fastify'
 import { flowIdOf, flowSecretOf } from '../../core/extensions/resume.js'
 import { randomHex } from '../../core/random.js'
 import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
+import { merge } from '../../lib/merge.js'
 import type { Policy } from '../routes/policy.js'
 import type { Settings } from '../settings.js'
 import type { AshChain } from '../types.js'
@@ -44,7 +45,7 @@ export function checkLink(
   if (record === undefined) return refuseReleasedClaim(link, allowedOwners, settings)
 
   if (!allowedOwners.includes(record.subject)) throw chainBroken('subject')
-  const open = { ...link, record, allowedOwners }
+  const open = merge(link, { record, allowedOwners })
   if (claim !== undefined) return refuseFollowed(open, settings)
   if (policy.after !== undefined && !policy.after.includes(record.route)) {
     throw wrongStep(record.route, policy.after)

@@ -1,5 +1,6 @@
 // An attempt is all the runs of a call until one is declined. Its id is made of the call's hash and
 // the number of declines before it, so the id leads back to the call, and needs no index.
+import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { ATTEMPT_PREFIX, type Store } from '../../store/contract.js'
 import { matchEntry, StoreError } from '../../store/errors.js'
 import { addFor } from '../../store/room.js'
@@ -39,10 +40,10 @@ export class DeclineCount {
   }
 
   /** Gives `undefined` if nothing has been counted. */
-  async read(): Promise<number | undefined> {
-    const value = await this.store.get(this.key)
-    if (value === undefined) return undefined
-    return Number(matchEntry(COUNT, value)[1])
+  read(): MaybePromise<number | undefined> {
+    return andThen(this.store.get(this.key), value => {
+      return value === undefined ? undefined : Number(matchEntry(COUNT, value)[1])
+    })
   }
 
   /** The count never goes down, so several processes may do this for one decline. */

@@ -2,7 +2,8 @@
 // A call succeeds once at most, and its repeats get the answer of that success.
 import type { FastifyBaseLogger, FastifyReply } from 'fastify'
 import { hashProof } from '../../core/proof/digest.js'
-import { together } from '../../lib/maybe-promise.js'
+import { andThen, together, type MaybePromise } from '../../lib/maybe-promise.js'
+import { merge } from '../../lib/merge.js'
 import { checkRoom } from '../../store/room.js'
 import { addAlias, resolveAlias } from '../flows/aliases.js'
 import { claimForCall } from '../flows/call-links.js'
@@ -73,7 +74,7 @@ export class IdempotentCall {
       lease: now + this.slot.leaseMs
     }
     if (isWaived) this.own.waived = true
-    else if (firstPlace !== undefined) this.own.flow = { ...firstPlace, subject }
+    else if (firstPlace !== undefined) this.own.flow = merge(firstPlace, { subject })
     // A recovery must know that the link is this call's, even after that link has expired.
     else if (continuesFlow) this.own.phase = 'claiming'
   }
@@ -83,12 +84,13 @@ export class IdempotentCall {
   }
 
   /** Gives this try's hold on the key if that was free, and otherwise the holder's entry. */
-  async takeKey(): Promise<CallHold | CallEntry> {
-    const entry = await takeKey(this.slot, this.own, this.log)
-    if (entry === undefined) throw inProgress(this.reply)
-    if (entry.record.mark !== this.own.mark) return entry
-    this.checkRoomForLink()
-    return new CallHold(this.slot, entry)
+  takeKey(): MaybePromise<CallHold | CallEntry> {
+    return andThen(takeKey(this.slot, this.own, this.log), entry => {
+      if (entry === undefined) throw inProgress(this.reply)
+      if (entry.record.mark !== this.own.mark) return entry
+      this.checkRoomForLink()
+      return new CallHold(this.slot, entry)
+    })
   }
 
   /** A step's link is stored whatever room is left, so the step is refused before it runs. */
@@ -112,7 +114,7 @@ export class IdempotentCall {
     this.linkHold = hold
     const { hash, settings } = this.slot
     await claimForCall(previous, { holder: this.own.mark, call: hash }, settings)
-    return { ...placeAfter(previous), subject: this.subject }
+    return merge(placeAfter(previous), { subject: this.subject })
   }
 
   /** Frees what this try has claimed, or may have, when its handler is not going to run. */
@@ -154,9 +156,9 @@ export class IdempotentCall {
   }
 
   /** Lets this try's client go on from a step's redirect, though it cannot read the link there. */
-  async aliasLink(done: CallRecord): Promise<void> {
+  aliasLink(done: CallRecord): MaybePromise<unknown> {
     if (!hidesLink(done) || done.link === this.own.link) return
-    await retryOnceOrLog(
+    return retryOnceOrLog(
       this.log,
       "A link's alias could not be recorded; a browser's flow can go on once it is resumed.",
       () => addAlias(this.own.link, done.link, this.slot.share, this.slot.settings)

@@ -4,6 +4,7 @@
 //
 //   success:  mark the record done, store the step's link, note in the record that it is stored
 //   failure:  mark the record failed, count the decline and give the link back, drop the record
+import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { giveBackForCall, revokeClaim } from '../flows/call-links.js'
 import { addLink } from '../flows/links.js'
 import type { Settings } from '../settings.js'
@@ -33,26 +34,25 @@ export function asFailed(nextAttempt: number | undefined): Partial<CallRecord> {
 }
 
 /** Stores the link of a done step, unless that is known to have been done. */
-export async function storeLink({ settings }: CallSlot, { record }: CallEntry): Promise<void> {
+export function storeLink({ settings }: CallSlot, { record }: CallEntry): MaybePromise<unknown> {
   const { link, after, flow, route, linkUntil } = record
   if (linkUntil === undefined || flow === undefined || route === undefined) return
 
   const ttlMs = linkUntil - Date.now()
   if (ttlMs < Math.min(LINK_MARGIN_MS, (settings.chainTtlSeconds * 1000) / 2)) return
   const { id: flowId, step, subject } = flow
-  await addLink({ hash: link, after, record: { flowId, step, subject, route } }, ttlMs, settings)
+  return addLink({ hash: link, after, record: { flowId, step, subject, route } }, ttlMs, settings)
 }
 
 /** After this no repeat stores the link, not even if the store evicts it once it is followed. */
-export async function noteLinkStored(slot: CallSlot, entry: CallEntry): Promise<void> {
+export function noteLinkStored(slot: CallSlot, entry: CallEntry): MaybePromise<unknown> {
   const isPending = entry.record.linkUntil !== undefined
-  const noted = isPending ? await slot.change(entry, { linkUntil: undefined }) : entry
-  if (noted !== undefined) await slot.copyToMain(noted)
+  const noting = isPending ? slot.change(entry, { linkUntil: undefined }) : entry
+  return andThen(noting, noted => noted && slot.copyToMain(noted))
 }
 
-export async function finishSuccess(slot: CallSlot, entry: CallEntry): Promise<void> {
-  await storeLink(slot, entry)
-  await noteLinkStored(slot, entry)
+export function finishSuccess(slot: CallSlot, entry: CallEntry): MaybePromise<unknown> {
+  return andThen(storeLink(slot, entry), () => noteLinkStored(slot, entry))
 }
 
 /** The key goes last: a request that finds it free must find the link free and the count raised. */

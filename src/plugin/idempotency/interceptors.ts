@@ -1,5 +1,6 @@
 // Keeping a handler's answer, and giving it again.
 import type { FastifyReply } from 'fastify'
+import { setOwn } from '../../core/scope/extract.js'
 import { MAX_KEPT_BYTES } from '../../core/wire.js'
 import { decompress } from '../decompress.js'
 import { removeHeader, type HandlerEnd } from '../outcomes/outcome.js'
@@ -60,10 +61,10 @@ export class ResponseRecorder implements HandlerInterceptor {
   /** `reply` has the answer's status and headers, and `payload` is its serialized body. */
   private keep(reply: FastifyReply, payload: unknown): void {
     this.awaitsAnswer = false
-    const own = Object.entries(headersAsText(reply)).filter(([name, value]) => {
+    const own = headersAsText(reply, (name, value) => {
       return !NEVER_KEPT.test(name) && String(value) !== String(this.before[name])
     })
-    this.answer = toKept(reply.statusCode, Object.fromEntries(own), payload)
+    this.answer = toKept(reply.statusCode, own, payload)
   }
 }
 
@@ -97,13 +98,18 @@ export class ResponseReplayer implements HandlerInterceptor {
   }
 }
 
-function headersAsText(reply: FastifyReply): KeptAnswer['headers'] {
-  return Object.fromEntries(
-    Object.entries(reply.getHeaders()).map(([name, value]) => [
-      name,
-      Array.isArray(value) ? value.map(String) : String(value)
-    ])
-  )
+function headersAsText(
+  reply: FastifyReply,
+  isWanted: (name: string, value: unknown) => boolean = () => true
+): KeptAnswer['headers'] {
+  const headers = reply.getHeaders()
+  const texts: KeptAnswer['headers'] = {}
+  for (const name of Object.keys(headers)) {
+    const value = headers[name]
+    if (!isWanted(name, value)) continue
+    setOwn(texts, name, Array.isArray(value) ? value.map(String) : String(value))
+  }
+  return texts
 }
 
 function toKept(
@@ -115,14 +121,11 @@ function toKept(
   const isInMemory = typeof payload === 'string' || Buffer.isBuffer(payload)
   if (!isInMemory || Buffer.byteLength(payload) > MAX_KEPT_BYTES) return undefined
 
-  // The handler may have compressed the body for this request alone, as `reply.compress` does.
-  const { 'content-encoding': encoding, ...others } = headers
   const bytes = Buffer.from(payload)
+  const isText = typeof payload === 'string'
+  // The handler may have compressed the body for this request alone, as `reply.compress` does.
+  const encoding = headers['content-encoding']
   const plain = encoding === undefined ? undefined : decompress(bytes, encoding, MAX_KEPT_BYTES)
-  return {
-    status,
-    headers: plain === undefined ? headers : others,
-    body: (plain ?? bytes).toString('base64'),
-    isText: typeof payload === 'string'
-  }
+  if (plain !== undefined) delete headers['content-encoding']
+  return { status, headers, body: (plain ?? bytes).toString('base64'), isText }
 }

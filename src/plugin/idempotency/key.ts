@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify'
 import { invalid } from '../../core/errors.js'
 import { hashHeaders, KEY_HEADER, signedHeaderNames } from '../../core/extensions/headers.js'
 import type { PathRules } from '../../core/extensions/route-table.js'
-import { meaningOf } from '../contexts/target.js'
+import type { SentTarget } from '../contexts/target.js'
 import { fingerprint } from '../fingerprint.js'
 import type { Policy } from '../routes/policy.js'
 import { readStringItem } from './structured-field.js'
@@ -28,21 +28,22 @@ export interface CallRequest {
 
 /** Call this before a hook or a schema can change what the request asks for. */
 export function readKeyedRequest(
-  { headers, params, query }: FastifyRequest,
+  request: FastifyRequest,
   policy: Policy,
-  sent: { url: string; binding: string; isUpload: boolean },
+  sent: { target: SentTarget; binding: string; isUpload: boolean },
   router: PathRules
 ): KeyedRequest | undefined {
+  const { headers } = request
   if (headers[KEY_HEADER] === undefined) return undefined
 
   // The key itself is left out, as it has many spellings.
   const signedNames = signedHeaderNames(policy.hints, sent.isUpload, false)
   const names = signedNames.filter(name => name !== KEY_HEADER)
   const headersHash = hashHeaders(names, name => headers[name]?.toString())
-  const target = meaningOf(sent, params, query, router)
+  const meaning = sent.target.meaningFor(request, sent.binding, router)
   return {
     header: String(headers[KEY_HEADER]),
-    asked: `${target}|${policy.scopeHash}|${headersHash}`
+    asked: `${meaning}|${policy.scopeHash}|${headersHash}`
   }
 }
 

@@ -1,5 +1,6 @@
 // What the log is told of idempotent calls.
 import type { FastifyBaseLogger } from 'fastify'
+import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import { logStoreFault } from '../errors/store-fault.js'
 import { hasLapsed, type CallRecord } from './record.js'
 
@@ -28,16 +29,15 @@ export function warnIfLapsed(log: FastifyBaseLogger, record: CallRecord): void {
  * Makes a write that is safe to repeat, with a second try. Says whether one of the two succeeded,
  * and logs `complaint` otherwise.
  */
-export async function retryOnceOrLog(
+export function retryOnceOrLog(
   log: FastifyBaseLogger,
   complaint: string,
-  write: () => Promise<unknown>
-): Promise<boolean> {
-  try {
-    await write().catch(write)
-    return true
-  } catch (error) {
+  write: () => MaybePromise<unknown>
+): MaybePromise<boolean> {
+  const tryOnce = (): MaybePromise<boolean> => andThen(write(), () => true)
+  function complain(error: unknown): boolean {
     logStoreFault(log, error, complaint)
     return false
   }
+  return attempt(tryOnce, () => attempt(tryOnce, complain))
 }

@@ -1,5 +1,6 @@
 // Finds the call that has a key. What a dead process has left over is cleared on the way.
 import type { FastifyBaseLogger } from 'fastify'
+import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { StoreError } from '../../store/errors.js'
 import { clearLeftOver, isLeftOver } from './endings.js'
 import { loggerOf, warnIfLapsed } from './log.js'
@@ -13,18 +14,21 @@ const ROUNDS = 6
  * Stores a new call if the key is free. Gives the entry of whichever call then has the key, or
  * `undefined` if the key keeps changing hands.
  */
-export async function takeKey(
+export function takeKey(
   slot: CallSlot,
   record: CallRecord,
-  log: FastifyBaseLogger
-): Promise<CallEntry | undefined> {
-  for (let round = 0; round < ROUNDS; round++) {
-    const entry = await slot.take(record)
-    if (entry === undefined) continue
+  log: FastifyBaseLogger,
+  roundsLeft = ROUNDS
+): MaybePromise<CallEntry | undefined> {
+  if (roundsLeft === 0) return undefined
+  const again = (): MaybePromise<CallEntry | undefined> =>
+    takeKey(slot, record, log, roundsLeft - 1)
+
+  return andThen(slot.take(record), entry => {
+    if (entry === undefined) return again()
     if (entry.record.mark === record.mark || !isLeftOver(entry.record)) return entry
-    await clear(slot, entry, log)
-  }
-  return undefined
+    return clear(slot, entry, log).then(again)
+  })
 }
 
 /** Gives `undefined` if the key is free. */

@@ -94,7 +94,10 @@ export function hidesLink({ step, status }: CallRecord): boolean {
 
 /** Leaves the answer out if its headers make the record too long. */
 export function writeCall(record: CallRecord): string {
-  const value = `1|${asciiJson(record)}`
+  const json = JSON.stringify(record)
+  // Few records have anything to escape, and counting bytes is far quicker than searching for it.
+  const isAscii = Buffer.byteLength(json) === json.length
+  const value = `1|${isAscii ? json : asciiJson(record)}`
   return value.length <= MAX_ANSWER_LENGTH ? value : writeCall({ ...record, answer: undefined })
 }
 

@@ -1,5 +1,6 @@
 // A run is one try's turn with the handler, or with the route's `recover` function.
 import type { FastifyBaseLogger } from 'fastify'
+import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
 import type { ServerState } from '../outcomes/in-flight.js'
 import type { HandlerEnd } from '../outcomes/outcome.js'
 import type { IdempotentCall } from './call.js'
@@ -59,19 +60,21 @@ export class CallRun {
    * Stores what a recovery would need, if the record lacks any of it, and starts the renewals.
    * Throws unless the handler can start under a live lease.
    */
-  async begin({ flow, waived }: Pick<CallRecord, 'flow' | 'waived'>): Promise<void> {
+  begin({ flow, waived }: Pick<CallRecord, 'flow' | 'waived'>): MaybePromise<void> {
     const { hold, lease } = this
     const attempt = this.attempt || undefined
     const isComplete = hold.record.phase === undefined && hold.record.attempt === attempt
     const isReady = isComplete && lease.msUntilDue > 0
 
-    const isHeld = isReady || (await hold.renew({ phase: undefined, attempt, flow, waived }))
-    if (!isHeld || hasLapsed(hold.record)) throw inProgress(this.call.reply)
-    lease.start(this.log)
+    const holding = isReady || hold.renew({ phase: undefined, attempt, flow, waived })
+    return andThen(holding, isHeld => {
+      if (!isHeld || hasLapsed(hold.record)) throw inProgress(this.call.reply)
+      lease.start(this.log)
+    })
   }
 
   /** A failure frees the key, a doubt keeps it held, and a success keeps the answer for repeats. */
-  async end(end: HandlerEnd, answer: KeptAnswer | undefined): Promise<RunResult> {
+  end(end: HandlerEnd, answer: KeptAnswer | undefined): MaybePromise<RunResult> {
     if (end.isProvisional) {
       this.lease.noteTimeout()
       return 'stands'
@@ -81,14 +84,16 @@ export class CallRun {
     const changes = this.changesAt(end, answer)
     const complaint = end.outcome === 'failure' ? NOT_FREED : NOT_SETTLED
     let ended: CallEntry | undefined
-    const isWritten = await retryOnceOrLog(this.log, complaint, async () => {
-      ended = await this.hold.end(changes)
-    })
-    if (!isWritten) return hasLapsed(this.record) ? 'unconfirmed' : 'unrecorded'
-    if (ended === undefined) return 'overruled'
+    const write = (): MaybePromise<void> =>
+      andThen(this.hold.end(changes), entry => {
+        ended = entry
+      })
 
-    await this.finish(ended)
-    return 'stands'
+    return andThen(retryOnceOrLog(this.log, complaint, write), isWritten => {
+      if (!isWritten) return hasLapsed(this.record) ? 'unconfirmed' : 'unrecorded'
+      if (ended === undefined) return 'overruled'
+      return andThen(this.finish(ended), (): RunResult => 'stands')
+    })
   }
 
   private changesAt(end: HandlerEnd, answer: KeptAnswer | undefined): Partial<CallRecord> {
@@ -97,21 +102,30 @@ export class CallRun {
     return asSucceeded(this.record, end.status, answer, this.call.slot.settings)
   }
 
-  private async finish(entry: CallEntry): Promise<void> {
-    const { log } = this
+  private finish(entry: CallEntry): MaybePromise<unknown> {
     const { slot } = this.call
-    const { state, phase, origin, linkUntil } = entry.record
-
+    const { state, phase } = entry.record
+    if (state === 'done') return this.finishDone(entry)
     if (phase === 'failed') {
-      await retryOnceOrLog(log, NOT_FREED, () => finishFailure(slot, entry))
-    } else if (state === 'unknown') {
-      log.warn('A call has ended in doubt. It holds its key until it recovers or is resolved.')
-    } else if (linkUntil === undefined || origin !== undefined) {
-      await retryOnceOrLog(log, NOT_LINKED, () => finishSuccess(slot, entry))
-      await this.call.aliasLink(entry.record)
-    } else if (await retryOnceOrLog(log, NOT_LINKED, () => storeLink(slot, entry))) {
-      // An ordinary step does not wait for this note. If it is lost, the next repeat makes it.
-      noteLinkStored(slot, entry).catch(() => {})
+      return retryOnceOrLog(this.log, NOT_FREED, () => finishFailure(slot, entry))
     }
+    this.log.warn('A call has ended in doubt. It holds its key until it recovers or is resolved.')
+  }
+
+  private finishDone(entry: CallEntry): MaybePromise<unknown> {
+    const { call, log } = this
+    const { slot } = call
+    const { origin, linkUntil } = entry.record
+    if (linkUntil === undefined || origin !== undefined) {
+      const finishing = retryOnceOrLog(log, NOT_LINKED, () => finishSuccess(slot, entry))
+      return andThen(finishing, () => call.aliasLink(entry.record))
+    }
+
+    // An ordinary step does not wait for this note. If it is lost, the next repeat makes it.
+    const note = (): unknown => noteLinkStored(slot, entry)
+    const linking = retryOnceOrLog(log, NOT_LINKED, () => storeLink(slot, entry))
+    return andThen(linking, isLinked => {
+      if (isLinked) void attempt(note, () => {})
+    })
   }
 }

@@ -4,6 +4,8 @@
 // what is left of its lifetime, which may end while the handler runs. So that call lives in a
 // renewal: a second entry, which is named for the present period of one lifetime, and lasts for
 // two. The main entry then only locks the key, and gets a copy of a success for released servers.
+import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
+import { merge } from '../../lib/merge.js'
 import { ANSWER_PREFIX, dropOrSpend, SPENT, type Store } from '../../store/contract.js'
 import { addFor, type Share } from '../../store/room.js'
 import type { Settings } from '../settings.js'
@@ -70,15 +72,10 @@ export class CallSlot {
    * Stores a new call if the key is free. Gives the entry of whichever call then has the key, or
    * `undefined` if the key has changed hands meanwhile.
    */
-  async take(record: CallRecord): Promise<CallEntry | undefined> {
-    const main = await this.put(entryOf(this.mainKey, record), 'inherited')
-    if (main === undefined || this.store.dropIf !== undefined) return main
-    if (main.record.mark !== record.mark) return this.renewalOr(main)
-
-    const other = await this.findRenewal()
-    if (other === undefined) return main.record.phase === 'inherited' ? this.renew(main) : main
-    await this.drop(main)
-    return other
+  take(record: CallRecord): MaybePromise<CallEntry | undefined> {
+    const putting = this.put(entryOf(this.mainKey, record), 'inherited')
+    if (this.store.dropIf !== undefined) return putting
+    return andThen(putting, main => main && this.heedRenewals(main, record))
   }
 
   /** Adds an entry that has expired or been lost, and says whether its key was still free. */
@@ -91,9 +88,10 @@ export class CallSlot {
   }
 
   /** Changes an entry, unless it has changed since it was read. Gives the new entry if it did. */
-  async change(entry: CallEntry, changes: Partial<CallRecord>): Promise<CallEntry | undefined> {
-    const next = entryOf(entry.key, { ...entry.record, ...changes })
-    return (await this.store.swap(entry.key, entry.value, next.value)) === true ? next : undefined
+  change(entry: CallEntry, changes: Partial<CallRecord>): MaybePromise<CallEntry | undefined> {
+    const next = entryOf(entry.key, merge(entry.record, changes))
+    const swapping = this.store.swap(entry.key, entry.value, next.value)
+    return andThen(swapping, swapped => (swapped === true ? next : undefined))
   }
 
   /** As `change`, and with the new `mark` the call is no longer that of the try that held it. */
@@ -109,9 +107,9 @@ export class CallSlot {
   }
 
   /** Copies the entry of a done call from its renewal to the main entry. */
-  async copyToMain(entry: CallEntry): Promise<void> {
-    const main = await this.mainBeside(entry)
-    if (main !== undefined) await this.store.swap(main.key, main.value, entry.value)
+  copyToMain(entry: CallEntry): MaybePromise<unknown> {
+    const copyTo = (main: CallEntry): unknown => this.store.swap(main.key, main.value, entry.value)
+    return andThen(this.mainBeside(entry), main => main && copyTo(main))
   }
 
   /** A renewal goes first, so that a request that finds the key free finds no renewal. */
@@ -131,12 +129,18 @@ export class CallSlot {
   }
 
   /** Stores an entry, or gives the one that is there. Over a spent entry it gets `phase`. */
-  private async put(entry: CallEntry, phase: CallRecord['phase']): Promise<CallEntry | undefined> {
+  private put(entry: CallEntry, phase: CallRecord['phase']): MaybePromise<CallEntry | undefined> {
+    const { key, value } = entry
+    const adding = addFor(this.share, this.store, key, value, this.lifetimeOf(key))
+    return andThen(adding, added => (added === true ? entry : this.putOnTakenKey(entry, phase)))
+  }
+
+  private async putOnTakenKey(
+    entry: CallEntry,
+    phase: CallRecord['phase']
+  ): Promise<CallEntry | undefined> {
     const { store } = this
     const { key } = entry
-    const added = await addFor(this.share, store, key, entry.value, this.lifetimeOf(key))
-    if (added === true) return entry
-
     // A write that the store's client has resent finds its own entry here.
     const value = await store.get(key)
     if (value === undefined) return undefined
@@ -146,6 +150,16 @@ export class CallSlot {
     // The store has gained `dropIf` since the key was freed.
     await store.dropIf(key, SPENT)
     return undefined
+  }
+
+  /** The rest of `take`, on a store without `dropIf`. */
+  private async heedRenewals(main: CallEntry, record: CallRecord): Promise<CallEntry | undefined> {
+    if (main.record.mark !== record.mark) return this.renewalOr(main)
+
+    const other = await this.findRenewal()
+    if (other === undefined) return main.record.phase === 'inherited' ? this.renew(main) : main
+    await this.drop(main)
+    return other
   }
 
   private async renew(main: CallEntry): Promise<CallEntry | undefined> {
@@ -172,10 +186,11 @@ export class CallSlot {
   }
 
   /** The main entry that goes with a renewal, if it is still there. */
-  private async mainBeside({ key, record }: CallEntry): Promise<CallEntry | undefined> {
+  private mainBeside({ key, record }: CallEntry): MaybePromise<CallEntry | undefined> {
     if (key === this.mainKey) return undefined
-    const main = await this.read(this.mainKey)
-    return main && originOf(main.record) === originOf(record) ? main : undefined
+    return this.read(this.mainKey).then(main => {
+      return main && originOf(main.record) === originOf(record) ? main : undefined
+    })
   }
 
   private renewalKeyOf({ until }: CallRecord): string {

@@ -1,5 +1,6 @@
 // Ties a run to its reply: what is stored at the handler's end, and what its client is told.
 import type { FastifyReply } from 'fastify'
+import { andThen, type MaybePromise } from '../../lib/maybe-promise.js'
 import { keepPlace } from '../flows/step.js'
 import { declareDoubt, type HandlerEnd, type Outcome, type RecordEnd } from '../outcomes/outcome.js'
 import type { AshChain, AshRecover } from '../types.js'
@@ -8,7 +9,7 @@ import type { IdempotentCall } from './call.js'
 import { ResponseRecorder, type HandlerInterceptor } from './interceptors.js'
 import { askAgain, overrule } from './overruled.js'
 import type { CallRecord } from './record.js'
-import type { CallRun } from './run.js'
+import type { CallRun, RunResult } from './run.js'
 
 export interface WatchedRun {
   chain: AshChain | null
@@ -34,12 +35,18 @@ export function watchRun(
   let isFailureInDoubt = false
   let makeStandIn: (() => HandlerInterceptor) | undefined
 
-  async function recordEnd(end: HandlerEnd): Promise<void> {
+  function recordEnd(end: HandlerEnd): MaybePromise<void> {
     tellPlace(reply, record, end.outcome)
     announcer.beforeStoring(end)
-    const result = await run.end(end, recorder.answerAt(end))
+    return andThen(run.end(end, recorder.answerAt(end)), result => {
+      return result === 'stands' ? announcer.ended(end, true) : noteUnstored(end, result)
+    })
+  }
+
+  /** This always gives a promise, since only an answer that has waited is corrected. */
+  async function noteUnstored(end: HandlerEnd, result: RunResult): Promise<void> {
     if (result === 'overruled') return giveWay(end)
-    announcer.ended(end, result === 'stands')
+    announcer.ended(end, false)
     if (result !== 'unconfirmed') return
 
     isFailureInDoubt = end.outcome === 'failure'

@@ -62,9 +62,9 @@ function admitKey(
   binding: string
 ): KeyedRequest | undefined {
   const { settings, routes } = services
-  const { url } = target
-  const keyed = readKeyedRequest(request, route.policy, { url, binding, isUpload }, settings.router)
-  if (keyed === undefined) checkKeyless(request, route, routes.hints, url, headers.contextId)
+  const sent = { target, binding, isUpload }
+  const keyed = readKeyedRequest(request, route.policy, sent, settings.router)
+  if (keyed === undefined) checkKeyless(request, route, routes.hints, target.url, headers.contextId)
   return keyed
 }
 

@@ -4,6 +4,8 @@
 //   a repeat:     find the key held, use the context up, then replay the call or take it over
 import type { AshError } from '../../core/errors.js'
 import { tagSpan } from '../../guard/span.js'
+import { andThen, attempt, startEarly, type MaybePromise } from '../../lib/maybe-promise.js'
+import { merge } from '../../lib/merge.js'
 import { alreadyUsed } from '../contexts/context.js'
 import { callResumedBy } from '../contexts/resuming.js'
 import { checkOrWaive } from '../errors/waive.js'
@@ -14,7 +16,7 @@ import { finishSuccess } from '../idempotency/endings.js'
 import { CallHold } from '../idempotency/hold.js'
 import type { CallRequest } from '../idempotency/key.js'
 import { retryOnceOrLog, warnIfLapsed } from '../idempotency/log.js'
-import { hashCall, stateOf, type CallRecord } from '../idempotency/record.js'
+import { hashCall, stateOf, type CallRecord, type CallStep } from '../idempotency/record.js'
 import { answerRepeat, inProgress, keyReused, nothingToRepeat } from '../idempotency/repeat.js'
 import { CallRun, NOT_LINKED } from '../idempotency/run.js'
 import type { CallEntry } from '../idempotency/slot.js'
@@ -22,16 +24,22 @@ import { watchRun } from '../idempotency/watch-run.js'
 import { spendContext, type Claimed } from './claim.js'
 import type { Admission, RequestState } from './state.js'
 
+/** A call's step in its flow, if it has one, and the failed check that it is let off, if any. */
+interface Place {
+  flow: CallStep | undefined
+  waived: AshError | undefined
+}
+
 /**
  * The key comes first, so that a try whose context is used has been to the key already. A client
  * voids each try before it sends the next. So no try can take the key after a later try was
  * declined and has freed it.
  */
-export async function claimWithKey(
+export function claimWithKey(
   state: RequestState,
   admission: Admission,
   asked: CallRequest
-): Promise<Claimed> {
+): MaybePromise<Claimed> {
   const { reply, route, services } = state
   const facts = readTryFacts(state, admission)
   const resumed = callResumedBy(admission.headers.contextId)
@@ -39,21 +47,20 @@ export async function claimWithKey(
   const mayBeGuests = resumed !== undefined && route.policy.fromGuest
   if (mayBeGuests && resumed.hash === hashCall('', asked.key)) facts.subject = ''
   const call = new IdempotentCall(asked, facts, services.settings, reply)
+  const meet = (holder: CallEntry): Promise<Claimed> => meetHolder(state, admission, call, holder)
 
   if (resumed !== undefined && resumed.hash !== call.slot.hash) throw nothingToRepeat()
-  if (resumed !== undefined && resumed.declines === undefined) {
-    return meetHolder(state, admission, call, await call.findToRepeat())
-  }
+  if (resumed !== undefined && resumed.declines === undefined) return call.findToRepeat().then(meet)
 
-  let holder: CallHold | CallEntry
-  try {
-    holder = await call.takeKey()
-    if (holder instanceof CallHold) return await beginFirstRun(state, admission, call, holder)
-  } catch (error) {
+  async function abandon(error: unknown): Promise<never> {
     await call.abandon(services.inFlight)
     throw error
   }
-  return meetHolder(state, admission, call, holder)
+  const taking = attempt(() => call.takeKey(), abandon)
+  return andThen(taking, holder => {
+    if (!(holder instanceof CallHold)) return meet(holder)
+    return attempt(() => beginFirstRun(state, admission, call, holder), abandon)
+  })
 }
 
 function readTryFacts(
@@ -86,33 +93,56 @@ async function meetHolder(
   return claimRepeat(state, call, holder)
 }
 
-async function beginFirstRun(
+function beginFirstRun(
   state: RequestState,
   admission: Admission,
   call: IdempotentCall,
   hold: CallHold
-): Promise<Claimed> {
-  const { request, route, services } = state
-
+): MaybePromise<Claimed> {
   // The two reads share the round trip that uses the context up, whose refusal outranks theirs.
-  const counted = awaitedLater(call.slot.declines.read())
-  const found = awaitedLater(findOpenLink(state, admission))
-  await spendContext(state, admission)
-  const attempt = (await counted) ?? 0
-  const resumed = callResumedBy(admission.headers.contextId)
-  if (resumed !== undefined && resumed.declines !== attempt) throw nothingToRepeat()
+  const counted = startEarly(() => call.slot.declines.read())
+  const found = startEarly(() => findOpenLink(state, admission))
+  const spent = andThen(spendContext(state, admission), () => counted)
 
-  let { flow } = call.own
-  const waived = await checkOrWaive(request, route.policy, admission.waived, async () => {
-    const previous = await found
-    if (previous !== undefined) flow = await call.claimLink(hold, previous)
+  return andThen(spent, (declines = 0) => {
+    const resumed = callResumedBy(admission.headers.contextId)
+    if (resumed !== undefined && resumed.declines !== declines) throw nothingToRepeat()
+    const placing = claimPlace(state, admission, call, hold, found)
+    return andThen(placing, place => startRun(state, call, hold, declines, place))
   })
-  const attemptId = call.slot.attemptIdOf(attempt)
+}
+
+/** Claims the link that was found, if the call follows one. */
+function claimPlace(
+  { request, route }: RequestState,
+  admission: Admission,
+  call: IdempotentCall,
+  hold: CallHold,
+  found: MaybePromise<OpenLink | undefined>
+): MaybePromise<Place> {
+  let { flow } = call.own
+  async function follow(previous: OpenLink): Promise<void> {
+    flow = await call.claimLink(hold, previous)
+  }
+  const check = (): unknown => andThen(found, previous => previous && follow(previous))
+  const checked = checkOrWaive(request, route.policy, admission.waived, check)
+  return andThen(checked, waived => ({ flow, waived }))
+}
+
+function startRun(
+  { route, services }: RequestState,
+  call: IdempotentCall,
+  hold: CallHold,
+  declines: number,
+  { flow, waived }: Place
+): MaybePromise<Claimed> {
+  const attemptId = call.slot.attemptIdOf(declines)
   call.bindLog(attemptId, { flow })
 
-  const run = new CallRun(call, hold, attempt, services.inFlight)
-  await run.begin({ flow, waived: waived && true })
-  return { ...watchRun(call, run, attemptId, route.policy.recover), attemptId, waived }
+  const run = new CallRun(call, hold, declines, services.inFlight)
+  return andThen(run.begin({ flow, waived: waived && true }), () =>
+    merge(watchRun(call, run, attemptId, route.policy.recover), { attemptId, waived })
+  )
 }
 
 async function claimRepeat(
@@ -122,8 +152,8 @@ async function claimRepeat(
 ): Promise<Claimed> {
   const { request, reply, route, services } = state
   const { record } = holder
-  const attempt = await call.slot.attemptOf(record)
-  const attemptId = call.slot.attemptIdOf(attempt)
+  const declines = await call.slot.attemptOf(record)
+  const attemptId = call.slot.attemptIdOf(declines)
   call.bindLog(attemptId, record)
   tagSpan(request, 'ash.step', record.step ?? record.flow?.step)
 
@@ -138,11 +168,11 @@ async function claimRepeat(
   const { recover } = route.policy
   const mayRecover = recover && call.mayRecover(record)
   if (!mayRecover) throw stillHeld(state, record)
-  const hold = await call.takeOver(holder, attempt)
+  const hold = await call.takeOver(holder, declines)
   // Another repeat, or `resolveCall`, has been quicker.
   if (!hold) throw inProgress(reply)
 
-  const run = new CallRun(call, hold, attempt, services.inFlight)
+  const run = new CallRun(call, hold, declines, services.inFlight)
   await run.begin(record)
   call.log.info('A call whose outcome is unknown is being recovered.')
   return { ...watchRun(call, run, attemptId, recover), attemptId }
@@ -163,17 +193,11 @@ async function refuseReusedKey(state: RequestState, admission: Admission): Promi
 }
 
 /** There is no link to follow outside a flow, nor for a call that is let off a failed check. */
-async function findOpenLink(
+function findOpenLink(
   { route: { policy }, services: { settings } }: RequestState,
   { headers, context, waived }: Admission
-): Promise<OpenLink | undefined> {
+): MaybePromise<OpenLink | undefined> {
   if (policy.chain !== 'continue' || waived !== undefined) return undefined
-  const link = await findLink(headers.chainHash, settings)
-  return checkLink(link, context.subject, policy, settings)
-}
-
-/** Keeps a rejection from counting as unhandled while something else is awaited first. */
-function awaitedLater<T>(promise: Promise<T>): Promise<T> {
-  promise.catch(() => {})
-  return promise
+  const finding = findLink(headers.chainHash, settings)
+  return andThen(finding, link => checkLink(link, context.subject, policy, settings))
 }

@@ -64,7 +64,7 @@ function commitWatched(
 ): MaybePromise<Committed | Waived> {
   const { admission } = from
   const { call } = caller
-  interceptHandler(state.request)
+  const { hasSendHooks } = interceptHandler(state.request)
   const names: RunNames = {}
   const leave = state.services.inFlight.enter(names)
   const claiming = attempt(
@@ -81,9 +81,10 @@ function commitWatched(
     tagSpan(state.request, 'ash.step', claimed.chain?.step)
     const observer = observeHandler(state, claimed, leave)
     const { interceptor, correctAnswer } = claimed
-    const watch = { observer, interceptor, correctAnswer }
+    const watch = { observer, interceptor, correctAnswer, hasSendHooks }
     forbidSharedCaching(state)
-    markComingAnswer(state.reply)
+    // An observer marks the head by itself.
+    if (observer === undefined) markComingAnswer(state.reply)
     if (claimed.waived !== undefined) {
       report(state, claimed.waived)
       return { name: 'waived', watch }

@@ -9,7 +9,7 @@ import { keepPlace } from '../flows/step.js'
 import { holdAnswer } from '../outcomes/internals/hold-answer.js'
 import { closeIfUpgrade } from '../outcomes/internals/upgrade.js'
 import { isWebResponse, labelAnswer, type Outcome, type OutcomeLabel } from '../outcomes/outcome.js'
-import type { RequestState } from './state.js'
+import type { HandlerWatch, RequestState } from './state.js'
 
 type Send = (error: null, payload: unknown) => void
 
@@ -35,8 +35,21 @@ export function settle(state: RequestState, payload: unknown, send: Send): void 
   // Only a call with a key has an interceptor.
   const hasKey = watch.interceptor !== undefined
   const labelled = labelAnswer(reply, payload, labelOf(watch.observer.outcome, hasKey))
-  if (isPromise(recorded)) holdAnswer(reply, recorded, () => release(state, labelled, send))
-  else send(null, labelled)
+  if (!isPromise(recorded) && isWrittenAtOnce(reply, watch, labelled)) return send(null, labelled)
+
+  const held = isPromise(recorded) ? recorded : afterPendingPromises()
+  holdAnswer(reply, held, () => release(state, labelled, send))
+}
+
+/** Any other answer could be changed on its way out, by a handler that goes on or throws. */
+function isWrittenAtOnce(reply: FastifyReply, watch: HandlerWatch, payload: unknown): boolean {
+  const isWhole = typeof payload !== 'object' || payload === null || Buffer.isBuffer(payload)
+  return isWhole && watch.hasSendHooks === false && !reply.sent
+}
+
+/** By then Fastify has heard the result of a handler that has ended. */
+function afterPendingPromises(): Promise<void> {
+  return new Promise(resolve => queueMicrotask(() => process.nextTick(resolve)))
 }
 
 function release(state: RequestState, payload: unknown, send: Send): void {

@@ -74,6 +74,8 @@ export interface HandlerWatch {
   /** Set for a call with a key. It records the handler's answer, or gives a kept one instead. */
   readonly interceptor: HandlerInterceptor | undefined
   readonly correctAnswer?: WatchedRun['correctAnswer']
+  /** Whether the route has onSend hooks of the app's or of a plugin's, which may take time. */
+  readonly hasSendHooks?: boolean
 }
 
 /** The context is used up, the key and the link are claimed, and the handler may run. */

@@ -64,26 +64,32 @@ export function digestSignedHeaders(
 
 /** Refuses a signed header that a service behind a proxy route could read differently. */
 function checkUnambiguous({ headers, raw }: FastifyRequest, names: readonly string[]): void {
-  // Node joins some repeated headers and keeps only the first of others, but `rawHeaders` has them
-  // all. The request that `injectWS` makes has no such list.
-  const sent = (raw.rawHeaders ?? [])
-    .filter((_, at) => at % 2 === 0)
-    .map(name => name.toLowerCase())
-  // A proxy drops the headers that Connection names.
-  const dropped = String(headers.connection)
-    .toLowerCase()
-    .split(',')
-    .map(name => name.trim())
-
+  // The request that `injectWS` makes has no such list.
+  const rawHeaders = raw.rawHeaders ?? []
   for (const name of names) {
-    const isRepeated = sent.indexOf(name) !== sent.lastIndexOf(name)
-    if (isRepeated || dropped.includes(name)) {
+    if (timesSent(name, rawHeaders) > 1 || isDroppedByProxy(name, String(headers.connection))) {
       throw new AshError(
         'ASH_PROOF_INVALID',
         `The signed header ${name} must be sent once, and not be named in Connection.`
       )
     }
   }
+}
+
+/** Node joins some repeated headers, and keeps only the first of others. `rawHeaders` has all. */
+function timesSent(name: string, rawHeaders: string[]): number {
+  let count = 0
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    const sent = rawHeaders[at]
+    if (sent.length === name.length && sent.toLowerCase() === name) count++
+  }
+  return count
+}
+
+/** A proxy drops the headers that Connection names. */
+function isDroppedByProxy(name: string, connection: string): boolean {
+  const listed = connection.toLowerCase()
+  return listed.includes(name) && listed.split(',').some(each => each.trim() === name)
 }
 
 function isOneValue(value: string): boolean {

@@ -6,14 +6,16 @@ import {
   type Warn
 } from '../contract.js'
 import { StoreError } from '../errors.js'
-import { blockBytes, Blocks } from './blocks.js'
+import { blockBytes, Blocks, NO_BLOCK } from './blocks.js'
 import { ExpiryQueue } from './expiry-queue.js'
 import { Limit, noteOnShare, type Share } from './limit.js'
 
 interface AnswerEntry {
   readonly key: string
   readonly slot: number
-  /** The first block of the value, and the value's length in bytes. */
+  /** The value of a running call. It is short and soon replaced, so it stays out of the blocks. */
+  text: string | undefined
+  /** The first block of any other value, and that value's length in bytes. */
   block: number
   length: number
   /** The bytes that the entry counts for against the limit. */
@@ -58,20 +60,20 @@ export class AnswerPool {
    */
   add(key: string, value: string, ttlMs: number, now: number, share: Share): boolean {
     if (this.find(key, now) !== undefined) return false
-    const bytes = Buffer.from(value)
     const isReservation = key.startsWith(ANSWER_PREFIX)
-    const cost = costOf(key, bytes.length, isReservation)
+    const cost = costOf(key, value, isReservation)
     this.charge(cost, now, share)
 
-    const answer = {
+    const answer: AnswerEntry = {
       key,
       slot: this.freeSlots.pop() ?? this.bySlot.length,
-      block: this.blocks.write(bytes),
-      length: bytes.length,
+      text: undefined,
+      block: NO_BLOCK,
+      length: 0,
       cost,
-      isReservation
+      isReservation: false
     }
-    if (isReservation) this.reservations++
+    this.setValue(answer, value, isReservation)
     this.byKey.set(key, answer)
     this.bySlot[answer.slot] = answer
     this.queue.add(answer.slot, now + ttlMs)
@@ -107,8 +109,8 @@ export class AnswerPool {
     return undefined
   }
 
-  private valueOf({ block, length }: AnswerEntry): string {
-    return this.blocks.read(block, length)
+  private valueOf({ text, block, length }: AnswerEntry): string {
+    return text ?? this.blocks.read(block, length)
   }
 
   /** Counts bytes against the limit. What does not grow always fits. */
@@ -147,14 +149,21 @@ export class AnswerPool {
 
   /** A call keeps its reservation when it renews its lease, and gets one anew when it recovers. */
   private replace(answer: AnswerEntry, value: string, now: number): void {
-    const bytes = Buffer.from(value)
     const isReservation = value.startsWith(RUNNING_CALL_START)
-    const cost = costOf(answer.key, bytes.length, isReservation)
+    const cost = costOf(answer.key, value, isReservation)
     this.charge(cost - answer.cost, now, 'user')
     this.clearValue(answer)
-    answer.block = this.blocks.write(bytes)
-    answer.length = bytes.length
+    this.setValue(answer, value, isReservation)
     answer.cost = cost
+  }
+
+  private setValue(answer: AnswerEntry, value: string, isReservation: boolean): void {
+    if (value.startsWith(RUNNING_CALL_START)) {
+      answer.text = value
+    } else {
+      answer.length = Buffer.byteLength(value)
+      answer.block = this.blocks.write(value, answer.length)
+    }
     answer.isReservation = isReservation
     if (isReservation) this.reservations++
   }
@@ -171,12 +180,15 @@ export class AnswerPool {
   /** Wipes an entry's value, and ends its reservation if it has one. */
   private clearValue(answer: AnswerEntry): void {
     this.blocks.free(answer.block)
+    answer.block = NO_BLOCK
+    answer.text = undefined
     if (answer.isReservation) this.reservations--
     answer.isReservation = false
   }
 }
 
-function costOf(key: string, length: number, isReservation: boolean): number {
-  const valueBytes = Math.max(blockBytes(length), isReservation ? MAX_ANSWER_LENGTH : 0)
+function costOf(key: string, value: string, isReservation: boolean): number {
+  const ownBytes = blockBytes(Buffer.byteLength(value))
+  const valueBytes = Math.max(ownBytes, isReservation ? MAX_ANSWER_LENGTH : 0)
   return ENTRY_OVERHEAD_BYTES + key.length + valueBytes
 }

@@ -1,6 +1,6 @@
 const BLOCK = 128
 const PAGE_BITS = 10
-const NO_BLOCK = -1
+export const NO_BLOCK = -1
 
 /** The bytes that a text of this length takes, in whole blocks. */
 export function blockBytes(length: number): number {
@@ -18,13 +18,16 @@ export class Blocks {
   private firstFree = NO_BLOCK
   private count = 0
 
-  /** Stores the bytes, and returns their first block. */
-  write(bytes: Buffer): number {
+  /** Stores a text that has `length` bytes in UTF-8, and returns its first block. */
+  write(text: string, length: number): number {
+    // This has one character for each byte, as a text in ASCII has already.
+    const bytes = length === text.length ? text : Buffer.from(text).toString('latin1')
     let first = NO_BLOCK
     // The chain is built from its end, so that each block knows the one that follows it.
-    for (let index = Math.ceil(bytes.length / BLOCK) - 1; index >= 0; index--) {
+    for (let index = Math.ceil(length / BLOCK) - 1; index >= 0; index--) {
       const block = this.take()
-      bytes.copy(this.pageOf(block), offsetOf(block), index * BLOCK, (index + 1) * BLOCK)
+      const piece = bytes.slice(index * BLOCK, (index + 1) * BLOCK)
+      this.pageOf(block).write(piece, offsetOf(block), 'latin1')
       this.link(block, first)
       first = block
     }

@@ -110,8 +110,8 @@ export default {
     },
     {
       rule: 'A first try uses its context up.',
-      from: 'await spendContext(state, admission); const attempt',
-      to: 'const attempt'
+      from: 'andThen(spendContext(state, admission), () => counted)',
+      to: 'counted'
     },
     {
       rule: 'A repeat uses its context up.',
@@ -134,12 +134,12 @@ export default {
   'plugin/proofs/headers.js': [
     {
       rule: 'A signed header is sent once.',
-      from: 'sent.indexOf(name) !== sent.lastIndexOf(name)',
+      from: 'timesSent(name, rawHeaders) > 1',
       to: 'false'
     },
     {
       rule: 'A signed header is not named in Connection.',
-      from: 'dropped.includes(name)',
+      from: 'isDroppedByProxy(name, String(headers.connection))',
       to: 'false'
     }
   ],

@@ -14,8 +14,8 @@ export default {
     },
     {
       rule: 'A call keeps that room when it renews its lease.',
-      from: 'value.startsWith(RUNNING_CALL_START)',
-      to: 'false'
+      from: 'isReservation = value.startsWith(RUNNING_CALL_START)',
+      to: 'isReservation = false'
     }
   ],
   'store/memory/index.js': [

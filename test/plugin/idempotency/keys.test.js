@@ -1,5 +1,7 @@
 import t from 'tap'
+import ash from 'fastify-ash'
 import {
+  bare,
   build,
   freezeClock,
   gate,
@@ -9,7 +11,7 @@ import {
   until,
   withHeaders
 } from '../../support/app.js'
-import { ask, signed, STORES, till } from './till.js'
+import { ask, plainStore, signed, STORES, subject, till } from './till.js'
 
 for (const [name, makeStore, skip] of STORES) {
   t.test(`on ${name}`, { skip }, async t => {
@@ -100,6 +102,37 @@ t.test('a key that was used for another method, target or signed content gets 42
     t.equal((await ask(app, 'k', { url, ...change })).headers['idempotent-replayed'], 'true')
   }
   t.strictSame([app.charges, app.runs], [['k'], []])
+})
+
+t.test('one URL is another target once a hook or a parser reads it differently', async t => {
+  const READINGS = {
+    'a parameter': request => (request.params.shop = 'other'),
+    'a query': request => (request.query = { shop: 'other' }),
+    'a query that is no plain object': request => (request.query = new Date(0))
+  }
+  const app = bare(t)
+  app.addHook('onRequest', async request => void READINGS[request.headers['x-reading']]?.(request))
+  await app.register(ash, { subject })
+  app.post('/pay', guarded({ idempotent: true }), app.echo)
+
+  await ask(app, 'k')
+  for (const reading of Object.keys(READINGS)) {
+    const { statusCode } = await ask(app, 'k', { headers: { 'x-reading': reading } })
+    t.equal(statusCode, 422, reading)
+  }
+  t.equal((await ask(app, 'k')).headers['idempotent-replayed'], 'true')
+})
+
+t.test('a record is stored in ASCII, whatever its headers hold', async t => {
+  const values = []
+  const store = plainStore((run, operation, key, ...rest) => {
+    if (operation === 'swap' && key.startsWith('idem:')) values.push(rest[1])
+    return run()
+  })
+  const app = await till(t, { store, pay: (request, reply) => reply.header('x-to', 'Jörg').send() })
+  await ask(app, 'k')
+  t.match(values, [/^[ -~]*J\\u00f6rg[ -~]*$/])
+  t.equal((await ask(app, 'k')).headers['x-to'], 'Jörg')
 })
 
 t.test('exact bytes count as signed content', async t => {

@@ -2,6 +2,7 @@
 // onSend hook until the store has recorded it. Without that wait it would be on the wire already,
 // so meanwhile the reply must count as sent, and nothing may change its head.
 import type { FastifyReply } from 'fastify'
+import { merge } from '../../../lib/merge.js'
 
 type ReplyHeaders = ReturnType<FastifyReply['getHeaders']>
 
@@ -51,7 +52,8 @@ export function afterRelease(reply: FastifyReply, next: () => void): void {
 /** Lists are copied too, since Fastify adds a cookie to the list that it has. */
 export function copyHeaders(reply: FastifyReply): ReplyHeaders {
   const headers = reply.getHeaders()
-  for (const [name, value] of Object.entries(headers)) {
+  for (const name of Object.keys(headers)) {
+    const value = headers[name]
     if (Array.isArray(value)) headers[name] = [...value]
   }
   return headers
@@ -59,7 +61,7 @@ export function copyHeaders(reply: FastifyReply): ReplyHeaders {
 
 function restoreHeaders(reply: FastifyReply, wanted: ReplyHeaders): void {
   const present = reply.getHeaders()
-  for (const name of Object.keys({ ...present, ...wanted })) {
+  for (const name of Object.keys(merge(present, wanted))) {
     if (String(present[name]) === String(wanted[name])) continue
     reply.removeHeader(name)
     if (wanted[name] !== undefined) reply.header(name, wanted[name])

@@ -4,7 +4,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { SetupError } from '../../../guard/refusal.js'
 import { receiverOf } from '../../outcomes/internals/spare-reply.js'
-import { routeRecordOf } from './route-record.js'
+import { recordUnder, routeRecordSymbolOf } from './route-record.js'
 import { STATE, type HandlerWatch, type StatefulRequest } from '../state.js'
 
 type Handler = (request: StatefulRequest, reply: FastifyReply) => unknown
@@ -17,12 +17,27 @@ interface RouteRecord {
   >
 }
 
-const intercepted = new WeakSet<RouteRecord>()
+// One is `beforeOnSendHooks`, and the other settles the request.
+const OWN_SEND_HOOKS = 2
 
-/** Throws if Fastify's internals have changed, and the request gets 500 before its handler runs. */
-export function interceptHandler(request: FastifyRequest): void {
-  const route = routeRecordOf<RouteRecord>(request)
-  if (route !== undefined && intercepted.has(route)) return
+const intercepted = new WeakSet<RouteRecord>()
+/** The symbol that was found last, which spares most requests the search. */
+let symbol: symbol | undefined
+
+/**
+ * Says whether the route has onSend hooks besides ours. Throws if Fastify's internals have changed,
+ * and the request gets 500 before its handler runs.
+ */
+export function interceptHandler(request: FastifyRequest): { hasSendHooks: boolean } {
+  const known = recordUnder<RouteRecord>(symbol, request)
+  const route = known && intercepted.has(known) ? known : findAndIntercept(request)
+  return { hasSendHooks: route.onSend.length > OWN_SEND_HOOKS }
+}
+
+function findAndIntercept(request: FastifyRequest): RouteRecord {
+  symbol = routeRecordSymbolOf(request)
+  const route = recordUnder<RouteRecord>(symbol, request)
+  if (route !== undefined && intercepted.has(route)) return route
   if (!Array.isArray(route?.onSend) || route.handler !== request.routeOptions.handler) {
     throw new SetupError(
       'fastify-ash: steps and idempotent calls do not work on this version of ' +
@@ -32,6 +47,7 @@ export function interceptHandler(request: FastifyRequest): void {
   route.onSend = [beforeOnSendHooks, ...route.onSend]
   route.handler = wrap(route.handler.bind(route))
   intercepted.add(route)
+  return route
 }
 
 function wrap(handler: Handler): Handler {

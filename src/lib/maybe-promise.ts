@@ -39,6 +39,14 @@ export function together<T>(jobs: Array<() => MaybePromise<T>>): MaybePromise<T[
   return Promise.allSettled(promises).then(() => Promise.all(promises))
 }
 
+/** Starts work whose result is asked for later. Its failure waits until then, too. */
+export function startEarly<T>(work: () => MaybePromise<T>): MaybePromise<T> {
+  const result = attempt(work, reject)
+  // A rejection that no one listens to yet would count as unhandled.
+  if (isPromise(result)) result.then(undefined, () => {})
+  return result
+}
+
 async function reject(error: unknown): Promise<never> {
   throw error
 }

@@ -1,7 +1,7 @@
 // What the context route answers with: a context, a batch of contexts, or a book.
 import type { FastifyRequest } from 'fastify'
 import { invalid } from '../../core/errors.js'
-import { MAX_BATCH, type AshContext, type Extras } from '../../core/wire.js'
+import { MAX_BATCH, type Extras } from '../../core/wire.js'
 import { andThen, together, type MaybePromise } from '../../lib/maybe-promise.js'
 import type { Books } from '../contexts/books/index.js'
 import type { Contexts } from '../contexts/index.js'
@@ -29,12 +29,15 @@ interface Asked {
   extras: Extras
 }
 
-/** `request.body` has the target or targets, and `extras` has the fields of our extensions. */
+/**
+ * Gives the answer as JSON. `request.body` has the target or targets, and `extras` has the fields
+ * of our extensions.
+ */
 export function answerContextRequest(
   services: IssuingServices,
   request: FastifyRequest,
   extras: Extras
-): MaybePromise<object> {
+): MaybePromise<string> {
   const { settings, issuer, contexts } = services
   const { body } = request
   const prepare = (asked: unknown): PreparedTarget => {
@@ -54,8 +57,7 @@ export function answerContextRequest(
     if (extras.resume !== undefined) return issueToResume(services, request, asked)
     if (extras.void === undefined) return issueOne(services, asked)
     return contexts.void(extras.void).then(async voided => {
-      const issued = await issueOne(services, asked)
-      return { ...issued, voided }
+      return withField(await issueOne(services, asked), 'voided', toJson(voided))
     })
   })
 }
@@ -64,7 +66,7 @@ async function issueToResume(
   { settings, routes, issuer, contexts }: IssuingServices,
   { log }: FastifyRequest,
   { target, subject, extras }: Asked
-): Promise<object> {
+): Promise<string> {
   const question = readQuestion(extras.resume)
   const asker = { subject: subjectFingerprint(subject), steps: routes.steps, settings, log }
 
@@ -76,19 +78,18 @@ async function issueToResume(
 
   const resumed = repeatable === undefined ? firstRun : { hash: repeatable }
   const context = await issuer.issue(target, subject, resumed && resumingId(resumed))
-  return { ...context, voided, resumed: answer }
+  return toJson({ ...context, voided, resumed: answer })
 }
 
 function issueOne(
   { settings, routes, issuer, books }: IssuingServices,
   { target, subject, extras }: Asked
-): MaybePromise<object> {
-  if (extras.book !== true || !settings.books) return issuer.issue(target, subject)
+): MaybePromise<string> {
+  if (extras.book !== true || !settings.books) return andThen(issuer.issue(target, subject), toJson)
 
-  const { table } = routes
-  const hasTable = extras.routes === table.tag
+  const hasTable = extras.routes === routes.table.tag
   return andThen(books.issue(subjectFingerprint(subject)), book =>
-    hasTable ? book : { ...book, routes: table }
+    hasTable ? toJson(book) : withField(toJson(book), 'routes', routes.tableJson)
   )
 }
 
@@ -97,6 +98,15 @@ function issueBatch(
   issuer: Issuer,
   targets: PreparedTarget[],
   subject: string | undefined
-): MaybePromise<AshContext[]> {
-  return together(targets.map(target => () => issuer.issue(target, subject)))
+): MaybePromise<string> {
+  return andThen(together(targets.map(target => () => issuer.issue(target, subject))), toJson)
+}
+
+function toJson(value: unknown): string {
+  return JSON.stringify(value)
+}
+
+/** Adds a field to the JSON of an object that has some already. `valueJson` is JSON too. */
+function withField(objectJson: string, name: string, valueJson: string): string {
+  return `${objectJson.slice(0, -1)},"${name}":${valueJson}}`
 }

@@ -70,7 +70,8 @@ class ContextBodyReader {
 
 /** Whether the app's parser has given a target, or a list of targets. */
 function isParsed(body: unknown): boolean {
-  return [body].flat().every(each => isObject(each) && Object.hasOwn(each, 'path'))
+  const targets: unknown[] = Array.isArray(body) ? body : [body]
+  return targets.every(each => isObject(each) && Object.hasOwn(each, 'path'))
 }
 
 async function parse({ body, routeOptions }: FastifyRequest, tap: BodyTap): Promise<unknown> {

@@ -139,18 +139,15 @@ function describeRoute(
     handler: (request, reply) => {
       runOrRefuse(reply, () => {
         const answer = answerContextRequest(services, request, bodyReaderOf(request).extras)
-        return andThen(answer, issued => sendIssued(reply, issued))
+        return andThen(answer, json => sendIssued(reply, json))
       })
     }
   }
 }
 
 /** Sends text, so that no app-wide serializer or response wrapper can change the wire format. */
-function sendIssued(reply: FastifyReply, issued: object): void {
-  reply
-    .header('cache-control', 'no-store')
-    .type('application/json; charset=utf-8')
-    .send(JSON.stringify(issued))
+function sendIssued(reply: FastifyReply, json: string): void {
+  reply.header('cache-control', 'no-store').type('application/json; charset=utf-8').send(json)
 }
 
 function isUnreadable(error: FastifyError, { body }: FastifyRequest): boolean {

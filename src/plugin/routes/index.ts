@@ -46,6 +46,7 @@ export class Routes {
   private readonly settings: Settings
   private readonly byConfig = new WeakMap<object, ProtectedRoute>()
   private builtTable: RouteTable | undefined
+  private builtTableJson: string | undefined
   private hasWarned = false
 
   constructor(fastify: FastifyInstance, settings: Settings) {
@@ -68,6 +69,12 @@ export class Routes {
   get table(): RouteTable {
     this.builtTable ??= buildRouteTable(this.hints.patterns, this.settings)
     return this.builtTable
+  }
+
+  /** Every new client is sent the table, so its JSON is written once. */
+  get tableJson(): string {
+    this.builtTableJson ??= JSON.stringify(this.table)
+    return this.builtTableJson
   }
 
   protects(route: RouteDefinition): boolean {

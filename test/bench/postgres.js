@@ -8,6 +8,7 @@ import { bookFrom, times } from '../support/books.js'
 import { noPostgres } from '../support/needs.js'
 import { pageOf } from '../support/plain-book.js'
 import { poolOf, startPostgres } from '../support/postgres.js'
+import { owning } from './owner.js'
 import { table } from './report.js'
 
 const AT_ONCE = 10
@@ -61,10 +62,5 @@ async function report(owner) {
 if (noPostgres) {
   console.log(`\nThe cost in PostgreSQL was skipped: it ${noPostgres}.`)
 } else {
-  const cleanUps = []
-  try {
-    await report({ teardown: step => cleanUps.push(step) })
-  } finally {
-    for (const step of cleanUps.reverse()) await step()
-  }
+  await owning(report)
 }

@@ -2,15 +2,13 @@ import Fastify from 'fastify'
 import ash, { redisStore } from 'fastify-ash'
 import { noRedis } from '../support/needs.js'
 import { startRedis } from '../support/redis.js'
+import { owning } from './owner.js'
 import { table } from './report.js'
 
 const COUNT = 100_000
 
-if (noRedis) {
-  console.log(`\nThe size in Redis was skipped: it ${noRedis}.`)
-} else {
-  const cleanUps = []
-  const { admin } = await startRedis({ teardown: step => cleanUps.push(step) })
+async function report(owner) {
+  const { admin } = await startRedis(owner)
   const app = await Fastify().register(ash, { store: redisStore(admin, { timeoutMs: 30_000 }) })
   const used = async () => Number(/used_memory:(\d+)/.exec(await admin.info('memory'))[1])
 
@@ -31,5 +29,7 @@ if (noRedis) {
       ]
     ]
   )
-  for (const step of cleanUps.reverse()) await step()
 }
+
+if (noRedis) console.log(`\nThe size in Redis was skipped: it ${noRedis}.`)
+else await owning(report)

@@ -1,5 +1,5 @@
-// npm run bench [-- headline | features | bodies | upload | crowd | canonical | store | redis-size
-//                  | postgres]
+// npm run bench [-- headline | features | checkout | bodies | trips | upload | crowd | canonical
+//                  | store | redis-size | postgres]
 import { spawnSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { fileURLToPath } from 'node:url'
@@ -7,8 +7,8 @@ import { fileURLToPath } from 'node:url'
 const [only] = process.argv.slice(2)
 const parts =
   only === undefined
-    ? ['http', 'upload', 'crowd', 'canonical', 'store', 'redis-size', 'postgres']
-    : [['headline', 'features', 'bodies'].includes(only) ? 'http' : only]
+    ? ['http', 'trips', 'upload', 'crowd', 'canonical', 'store', 'redis-size', 'postgres']
+    : [['headline', 'features', 'checkout', 'bodies'].includes(only) ? 'http' : only]
 console.log(
   `Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}. Ratios are medians of rounds, with the middle half in brackets.`
 )

@@ -37,6 +37,11 @@ if (kind in RIVALS) {
   if (subject) {
     const once = chain => ({ config: { ash: { idempotent: true, chain } } })
     app.post('/once', once(false), handler)
+    app.post(
+      '/hooked',
+      { ...once(false), onSend: (request, reply, payload, done) => done() },
+      handler
+    )
     app.post('/cart', once('start'), handler)
     app.post('/shipping', once({ after: 'POST /cart' }), handler)
     app.post('/pay', once({ after: 'POST /shipping' }), handler)

@@ -47,6 +47,13 @@ export function startEarly<T>(work: () => MaybePromise<T>): MaybePromise<T> {
   return result
 }
 
+/** Resolves after all promises that need no I/O and no timer, however long their chains are. */
+export async function afterPendingPromises(): Promise<void> {
+  // A tick that is asked for by a promise comes after the whole queue of promises.
+  await Promise.resolve()
+  await new Promise(resolve => process.nextTick(resolve))
+}
+
 async function reject(error: unknown): Promise<never> {
   throw error
 }

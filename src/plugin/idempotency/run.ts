@@ -1,6 +1,6 @@
 // A run is one try's turn with the handler, or with the route's `recover` function.
 import type { FastifyBaseLogger } from 'fastify'
-import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
+import { andThen, startEarly, type MaybePromise } from '../../lib/maybe-promise.js'
 import type { ServerState } from '../outcomes/in-flight.js'
 import type { HandlerEnd } from '../outcomes/outcome.js'
 import type { IdempotentCall } from './call.js'
@@ -121,11 +121,10 @@ export class CallRun {
       return andThen(finishing, () => call.aliasLink(entry.record))
     }
 
-    // An ordinary step does not wait for this note. If it is lost, the next repeat makes it.
-    const note = (): unknown => noteLinkStored(slot, entry)
     const linking = retryOnceOrLog(log, NOT_LINKED, () => storeLink(slot, entry))
     return andThen(linking, isLinked => {
-      if (isLinked) void attempt(note, () => {})
+      // An ordinary step does not wait for this note. If it is lost, the next repeat makes it.
+      if (isLinked) void startEarly(() => noteLinkStored(slot, entry))
     })
   }
 }

@@ -2,7 +2,13 @@
 // most gets past it.
 import { publishAccepted } from '../../guard/events.js'
 import { tagSpan } from '../../guard/span.js'
-import { andThen, attempt, type MaybePromise } from '../../lib/maybe-promise.js'
+import {
+  afterPendingPromises,
+  andThen,
+  attempt,
+  isPromise,
+  type MaybePromise
+} from '../../lib/maybe-promise.js'
 import { callResumedBy } from '../contexts/resuming.js'
 import { advise, markComingAnswer, setHeader } from '../errors/advice.js'
 import { readCallRequest, type CallRequest } from '../idempotency/key.js'
@@ -75,7 +81,12 @@ function commitWatched(
     }
   )
 
-  return andThen(claiming, claimed => {
+  // A hook may have answered without saying so. If that answer is still in the hooks that follow,
+  // Fastify would start the handler. A store that takes time gives it that time too.
+  const mustWait = hasSendHooks && !isPromise(claiming)
+  const ready = mustWait ? afterPendingPromises().then(() => claiming) : claiming
+
+  return andThen(ready, claimed => {
     names.attemptId = claimed.attemptId
     names.flowId = claimed.chain?.id
     tagSpan(state.request, 'ash.step', claimed.chain?.step)

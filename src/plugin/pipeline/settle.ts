@@ -2,7 +2,7 @@
 import type { FastifyReply } from 'fastify'
 import { hasAnswered } from '../../guard/bypass.js'
 import { tagKeptCode } from '../../guard/span.js'
-import { isPromise } from '../../lib/maybe-promise.js'
+import { afterPendingPromises, isPromise } from '../../lib/maybe-promise.js'
 import { discardBody } from '../../lib/response.js'
 import { markAnswer } from '../errors/advice.js'
 import { keepPlace } from '../flows/step.js'
@@ -45,11 +45,6 @@ export function settle(state: RequestState, payload: unknown, send: Send): void 
 function isWrittenAtOnce(reply: FastifyReply, watch: HandlerWatch, payload: unknown): boolean {
   const isWhole = typeof payload !== 'object' || payload === null || Buffer.isBuffer(payload)
   return isWhole && watch.hasSendHooks === false && !reply.sent
-}
-
-/** By then Fastify has heard the result of a handler that has ended. */
-function afterPendingPromises(): Promise<void> {
-  return new Promise(resolve => queueMicrotask(() => process.nextTick(resolve)))
 }
 
 function release(state: RequestState, payload: unknown, send: Send): void {

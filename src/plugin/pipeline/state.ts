@@ -74,7 +74,7 @@ export interface HandlerWatch {
   /** Set for a call with a key. It records the handler's answer, or gives a kept one instead. */
   readonly interceptor: HandlerInterceptor | undefined
   readonly correctAnswer?: WatchedRun['correctAnswer']
-  /** Whether the route has onSend hooks of the app's or of a plugin's, which may take time. */
+  /** Whether the route has `preSerialization` or `onSend` hooks besides ours. They may be slow. */
   readonly hasSendHooks?: boolean
 }
 

@@ -81,6 +81,29 @@ t.test('a second answer that a slow serializing hook has let by is dropped', asy
   t.notMatch(JSON.stringify(app.logs), /ERR_HTTP_HEADERS_SENT|already sent/)
 })
 
+for (const phase of ['preSerialization', 'onSend']) {
+  t.test(`no handler starts while a guard's answer is in a ${phase} hook`, async t => {
+    // The guard does not return its reply, so Fastify goes on unless the answer has left.
+    const preHandler = async (request, reply) => void reply.code(401).send({})
+    async function twoAwaits(request, reply, payload) {
+      await Promise.resolve()
+      return await payload
+    }
+    const app = await build(t, { subject })
+    const hooks = { preHandler, [phase]: twoAwaits }
+    app.post('/pay', guarded({ idempotent: true }, hooks), app.echo)
+    app.post('/cart', guarded({ chain: 'start' }, hooks), app.echo)
+
+    const call = await ask(app, 'k')
+    const step = await ask(app, undefined, { url: '/cart' })
+    await nextTurn()
+    t.strictSame(
+      { call: call.statusCode, step: step.statusCode, runs: app.runs.length },
+      { call: 401, step: 401, runs: 0 }
+    )
+  })
+}
+
 t.test('a store that fails at once, under a lapsed lease, has the client ask again', async t => {
   const tick = freezeClock(t)
   const store = memoryStore()

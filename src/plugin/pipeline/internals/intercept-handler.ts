@@ -12,6 +12,7 @@ type SendDone = (error: null, payload?: unknown) => void
 
 interface RouteRecord {
   handler: Handler
+  preSerialization?: unknown[] | null
   onSend: Array<
     (request: StatefulRequest, reply: FastifyReply, payload: unknown, done: SendDone) => void
   >
@@ -25,13 +26,14 @@ const intercepted = new WeakSet<RouteRecord>()
 let symbol: symbol | undefined
 
 /**
- * Says whether the route has onSend hooks besides ours. Throws if Fastify's internals have changed,
- * and the request gets 500 before its handler runs.
+ * Says whether an answer passes hooks besides ours. Throws if Fastify's internals have changed, and
+ * the request gets 500 before its handler runs.
  */
 export function interceptHandler(request: FastifyRequest): { hasSendHooks: boolean } {
   const known = recordUnder<RouteRecord>(symbol, request)
   const route = known && intercepted.has(known) ? known : findAndIntercept(request)
-  return { hasSendHooks: route.onSend.length > OWN_SEND_HOOKS }
+  const hasSerializingHooks = Boolean(route.preSerialization?.length)
+  return { hasSendHooks: hasSerializingHooks || route.onSend.length > OWN_SEND_HOOKS }
 }
 
 function findAndIntercept(request: FastifyRequest): RouteRecord {

@@ -69,7 +69,7 @@ await owning(async owner => {
         'a plain call': client('/order'),
         'a new client every five calls': visits('/order', 5),
         'an idempotent call': client('/once', { subject: true }),
-        'the same, with an onSend hook': client('/hooked', { subject: true }),
+        'the same, with reply.send and an onSend hook': client('/hooked', { subject: true }),
         'an unprotected route': unsigned('ash', '/open')
       },
       copies(960, order(1024)),

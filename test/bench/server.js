@@ -37,10 +37,10 @@ if (kind in RIVALS) {
   if (subject) {
     const once = chain => ({ config: { ash: { idempotent: true, chain } } })
     app.post('/once', once(false), handler)
-    app.post(
-      '/hooked',
-      { ...once(false), onSend: (request, reply, payload, done) => done() },
-      handler
+    // With either of these, a call waits for pending promises though the store answers at once.
+    const onSend = (request, reply, payload, done) => done()
+    app.post('/hooked', { ...once(false), onSend }, async (request, reply) =>
+      reply.send({ ok: true })
     )
     app.post('/cart', once('start'), handler)
     app.post('/shipping', once({ after: 'POST /cart' }), handler)

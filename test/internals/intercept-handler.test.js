@@ -1,11 +1,11 @@
+import Fastify50 from 'fastify50'
 import t from 'tap'
 import { interceptHandler } from '../../dist/plugin/pipeline/internals/intercept-handler.js'
 import { STATE } from '../../dist/plugin/pipeline/state.js'
 import { bare } from '../support/app.js'
 
 /** An app that intercepts its route in mid-request, as the commit does. `order` lists each step. */
-function appWith(t, handle) {
-  const app = bare(t)
+function appWith(t, handle, app = bare(t)) {
   const order = []
   const interceptor = {
     handle(runHandler) {
@@ -39,4 +39,14 @@ t.test("the interceptor can answer in the handler's place", async t => {
   const { app, order } = appWith(t, () => 'kept')
   t.equal((await app.inject('/')).body, 'kept, changed')
   t.strictSame(order, ['guard', 'interceptor', 'before onSend: kept'])
+})
+
+t.test('two copies of Fastify may take turns, and each route is wrapped once', async t => {
+  const other = Fastify50()
+  t.teardown(() => other.close())
+  const apps = [appWith(t, run => run()), appWith(t, run => run(), other)]
+  for (const { app, order } of [...apps, ...apps]) {
+    await app.inject('/')
+    t.strictSame(order.splice(0), ['guard', 'interceptor', 'handler', 'before onSend: fresh'])
+  }
 })

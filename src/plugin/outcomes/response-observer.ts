@@ -40,6 +40,8 @@ export interface ObserverOptions {
 export class ResponseObserver {
   /** Set once the answer has reached our onSend hook, or its head has been written. */
   outcome: Outcome | undefined
+  /** Whether the answer is the value that the handler has returned, and so is its last word. */
+  isAnswerReturned = false
   private readonly reply: FastifyReply
   private readonly kind: RunKind
   private readonly recordEnd: RecordEnd
@@ -72,10 +74,15 @@ export class ResponseObserver {
     if (this.first !== undefined || this.outcome !== undefined) return undefined
     this.hasStarted = true
     const result = handler()
-    if (result === this.reply || !isPromise(result)) return result
+    if (result === this.reply) return result
+    if (!isPromise(result)) {
+      this.noteResult(result)
+      return result
+    }
 
     return Promise.resolve(result).then(
       payload => {
+        this.noteResult(payload)
         this.onReturn(payload)
         return payload
       },
@@ -99,6 +106,10 @@ export class ResponseObserver {
   settle(payload: unknown): MaybePromise<void> {
     this.isDoubtDeclared ||= answerDeclaresDoubt(this.reply, payload)
     return this.end(statusOf(this.reply, payload))
+  }
+
+  private noteResult(payload: unknown): void {
+    this.isAnswerReturned = payload !== undefined && this.first === undefined
   }
 
   private onReturn(payload: unknown): void {

@@ -92,7 +92,7 @@ function commitWatched(
     tagSpan(state.request, 'ash.step', claimed.chain?.step)
     const observer = observeHandler(state, claimed, leave)
     const { interceptor, correctAnswer } = claimed
-    const watch = { observer, interceptor, correctAnswer, hasSendHooks }
+    const watch = { observer, interceptor, correctAnswer }
     forbidSharedCaching(state)
     // An observer marks the head by itself.
     if (observer === undefined) markComingAnswer(state.reply)

@@ -9,7 +9,7 @@ import { keepPlace } from '../flows/step.js'
 import { holdAnswer } from '../outcomes/internals/hold-answer.js'
 import { closeIfUpgrade } from '../outcomes/internals/upgrade.js'
 import { isWebResponse, labelAnswer, type Outcome, type OutcomeLabel } from '../outcomes/outcome.js'
-import type { HandlerWatch, RequestState } from './state.js'
+import type { RequestState } from './state.js'
 
 type Send = (error: null, payload: unknown) => void
 
@@ -35,16 +35,13 @@ export function settle(state: RequestState, payload: unknown, send: Send): void 
   // Only a call with a key has an interceptor.
   const hasKey = watch.interceptor !== undefined
   const labelled = labelAnswer(reply, payload, labelOf(watch.observer.outcome, hasKey))
-  if (!isPromise(recorded) && isWrittenAtOnce(reply, watch, labelled)) return send(null, labelled)
+  // A kept answer must be the one that leaves, even if its handler goes on to throw. The hold also
+  // drops an answer that another has overtaken.
+  const needsHold = hasKey && (!watch.observer.isAnswerReturned || reply.sent)
+  if (!isPromise(recorded) && !needsHold) return send(null, labelled)
 
   const held = isPromise(recorded) ? recorded : afterPendingPromises()
   holdAnswer(reply, held, () => release(state, labelled, send))
-}
-
-/** Any other answer could be changed on its way out, by a handler that goes on or throws. */
-function isWrittenAtOnce(reply: FastifyReply, watch: HandlerWatch, payload: unknown): boolean {
-  const isWhole = typeof payload !== 'object' || payload === null || Buffer.isBuffer(payload)
-  return isWhole && watch.hasSendHooks === false && !reply.sent
 }
 
 function release(state: RequestState, payload: unknown, send: Send): void {

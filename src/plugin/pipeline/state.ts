@@ -74,8 +74,6 @@ export interface HandlerWatch {
   /** Set for a call with a key. It records the handler's answer, or gives a kept one instead. */
   readonly interceptor: HandlerInterceptor | undefined
   readonly correctAnswer?: WatchedRun['correctAnswer']
-  /** Whether the route has `preSerialization` or `onSend` hooks besides ours. They may be slow. */
-  readonly hasSendHooks?: boolean
 }
 
 /** The context is used up, the key and the link are claimed, and the handler may run. */

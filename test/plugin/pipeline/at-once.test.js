@@ -4,17 +4,17 @@ import { Readable } from 'node:stream'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import t from 'tap'
 import { memoryStore } from 'fastify-ash'
-import { build, freezeClock, guarded } from '../../support/app.js'
+import { build, freezeClock, gate, guarded } from '../../support/app.js'
 import { LEASE } from '../recovery/shop.js'
-import { ask, subject, till } from './till.js'
+import { ask, subject, till } from '../idempotency/till.js'
 
 const slowHook = async (request, reply, payload) => (await nextTurn()) ?? payload
 
-t.test('a call and its steps wait on no promise after their handler', async t => {
+t.test('an answer that the handler of a call returns waits on no promise', async t => {
   const app = await build(t, { subject })
   function send(request, reply) {
-    reply.send({})
-    app.runs.push({ hasLeft: reply.raw.writableEnded })
+    queueMicrotask(() => app.runs.push({ hasLeft: reply.raw.writableEnded }))
+    return {}
   }
   app.post('/pay', guarded({ idempotent: true }), send)
   app.post('/cart', guarded({ idempotent: true, chain: 'start' }), send)
@@ -38,6 +38,7 @@ t.test('a call waits on no promise before its handler', async t => {
 
 const AFTERTHOUGHTS = {
   'does not return its reply': () => {},
+  'returns another answer': reply => reply.code(500) && 'another',
   throws: () => {
     throw new Error('The receipt could not be mailed.')
   },
@@ -53,7 +54,7 @@ for (const [way, { route, body }] of Object.entries(SLOW_WAYS)) {
     t.test(`with ${way}, the answer stands though the handler ${name}`, async t => {
       async function pay(request, reply) {
         reply.code(201).send(body())
-        afterthought(reply)
+        return afterthought(reply)
       }
       const app = await till(t, { route, pay })
       const { statusCode, body: text } = await ask(app, 'k')
@@ -62,22 +63,27 @@ for (const [way, { route, body }] of Object.entries(SLOW_WAYS)) {
   }
 }
 
-t.test('the answer of a step with no key stands too', async t => {
-  const app = await build(t, { subject })
-  app.post('/cart', guarded({ chain: 'start' }, { onSend: slowHook }), async (request, reply) => {
-    reply.code(201).send('opened')
-    AFTERTHOUGHTS.throws()
-  })
-  const { statusCode, body } = await ask(app, undefined, { url: '/cart' })
-  t.strictSame({ statusCode, body }, { statusCode: 201, body: 'opened' })
-})
-
 t.test('a second answer that a slow serializing hook has let by is dropped', async t => {
   const pay = (request, reply) => void reply.send({ first: true }).send({ first: false })
   const app = await till(t, { route: { preSerialization: slowHook }, pay })
   t.strictSame((await ask(app, 'k')).json(), { first: true })
   await nextTurn()
   t.strictSame((await ask(app, 'k')).json(), { first: true }, 'and the first is kept')
+  t.notMatch(JSON.stringify(app.logs), /ERR_HTTP_HEADERS_SENT|already sent/)
+})
+
+t.test('a returned answer that a timeout has overtaken is kept, and not sent', async t => {
+  const timedOut = gate()
+  const preSerialization = (request, reply, payload) => timedOut.then(() => payload)
+  const route = { handlerTimeout: 20, preSerialization }
+  const app = await till(t, { route, pay: async () => ({ paid: true }) })
+  const { statusCode } = await ask(app, 'k')
+  timedOut.open()
+  await nextTurn()
+  t.strictSame(
+    { statusCode, repeat: (await ask(app, 'k')).json() },
+    { statusCode: 503, repeat: { paid: true } }
+  )
   t.notMatch(JSON.stringify(app.logs), /ERR_HTTP_HEADERS_SENT|already sent/)
 })
 

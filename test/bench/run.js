@@ -18,7 +18,8 @@ for (const part of parts) {
   const { status } = spawnSync(
     process.execPath,
     ['--expose-gc', fileURLToPath(new URL(`${part}.js`, import.meta.url)), only ?? ''],
-    { stdio: 'inherit' }
+    // Some parts share helpers with the tests, and so load tap, whose time limit must not end them.
+    { stdio: 'inherit', env: { ...process.env, TAP_TIMEOUT: '0' } }
   )
   if (status !== 0) process.exit(1)
 }

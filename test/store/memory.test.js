@@ -126,6 +126,17 @@ t.test('a dropped entry frees its place, whether live or spent', async t => {
   t.equal(store.table.size, 0)
 })
 
+t.test('a key that was just read does not find the entry that took its place', async t => {
+  const store = memoryStore({ maxEntries: 1 })
+  store.add('first', 'one', 60_000)
+  t.equal(store.get('first'), 'one')
+  store.dropIf('first', 'one')
+  t.equal(store.get('first'), undefined)
+  store.add('second', 'two', 60_000)
+  t.equal(store.get('first'), undefined)
+  t.equal(store.get('second'), 'two')
+})
+
 t.test('wipes the bytes of a used entry', async t => {
   const store = memoryStore()
   store.add('key', 'secret', 60_000)

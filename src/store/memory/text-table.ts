@@ -34,6 +34,9 @@ export class TextTable {
   /** The entries that do not fit a cell, or are not ASCII. */
   private readonly overflow = new Map<number, OverflowEntry>()
   private firstFree = NO_SLOT
+  // A request reads an entry and then claims it, so the key that was found last often comes again.
+  private lastKey: string | undefined
+  private lastSlot = NO_SLOT
   // The seed is random because senders choose some keys, and must not be able to make them collide.
   private readonly seed = randomInt(2 ** 31)
 
@@ -44,13 +47,14 @@ export class TextTable {
 
   /** The slot of a key, or `NO_SLOT`. */
   find(key: string): number {
-    const hash = this.hash(key)
-    let slot = this.buckets[this.bucketOf(hash)] - 1
-    while (slot !== NO_SLOT) {
-      if (this.hashes[slot] === hash && this.hasKey(slot, key)) return slot
-      slot = this.next[slot]
+    if (key === this.lastKey) return this.lastSlot
+
+    const slot = this.search(key)
+    if (slot !== NO_SLOT) {
+      this.lastKey = key
+      this.lastSlot = slot
     }
-    return NO_SLOT
+    return slot
   }
 
   /** Adds a key that is not there yet, and returns its slot. */
@@ -70,6 +74,9 @@ export class TextTable {
   }
 
   remove(slot: number): void {
+    // The slot will go to another key.
+    if (slot === this.lastSlot) this.lastKey = undefined
+
     const bucket = this.bucketOf(this.hashes[slot])
     let before = this.buckets[bucket] - 1
     if (before === slot) {
@@ -116,6 +123,16 @@ export class TextTable {
     const claimed = digit | bitMask(bit)
     page[at] = HEX_CODES[claimed]
     return claimed !== digit
+  }
+
+  private search(key: string): number {
+    const hash = this.hash(key)
+    let slot = this.buckets[this.bucketOf(hash)] - 1
+    while (slot !== NO_SLOT) {
+      if (this.hashes[slot] === hash && this.hasKey(slot, key)) return slot
+      slot = this.next[slot]
+    }
+    return NO_SLOT
   }
 
   private write(slot: number, key: string, value: string): void {

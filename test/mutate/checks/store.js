@@ -6,6 +6,13 @@ export default {
       to: '${message} ${JSON.stringify(error.command)}'
     }
   ],
+  'store/memory/text-table.js': [
+    {
+      rule: 'A removed key is forgotten before its slot goes to another.',
+      from: 'slot === this.lastSlot',
+      to: 'false'
+    }
+  ],
   'store/memory/answer-pool.js': [
     {
       rule: 'A running call reserves room for the longest answer.',

@@ -1,6 +1,7 @@
 import { DEFAULT_CLOCK_SKEW_SECONDS, DEFAULT_MAX_AGE_SECONDS, MAX_TIMESTAMP } from './constants.js'
 import { AshError } from './errors.js'
 import { isDigits } from './formats.js'
+import { readDecimal } from '../lib/decimal.js'
 
 export function unixSeconds(): number {
   return Math.floor(Date.now() / 1000)
@@ -14,14 +15,13 @@ export function unixSeconds(): number {
  * @example validateTimestampFormat('1700000000') // 1700000000
  */
 export function validateTimestampFormat(timestamp: string): number {
-  if (!isDigits(timestamp) || hasLeadingZero(timestamp)) {
+  const seconds = isDigits(timestamp) ? readDecimal(timestamp) : NaN
+  if (Number.isNaN(seconds)) {
     throw new AshError(
       'ASH_TIMESTAMP_INVALID',
       'The timestamp must be a string of digits with no leading zero.'
     )
   }
-
-  const seconds = Number(timestamp)
   if (seconds > MAX_TIMESTAMP) {
     throw new AshError(
       'ASH_TIMESTAMP_INVALID',
@@ -57,8 +57,4 @@ export function validateTimestamp(
     throw new AshError('ASH_TIMESTAMP_INVALID', 'The timestamp is too old.')
   }
   return seconds
-}
-
-function hasLeadingZero(digits: string): boolean {
-  return digits[0] === '0' && digits !== '0'
 }

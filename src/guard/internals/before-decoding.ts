@@ -4,6 +4,7 @@
 import type { Readable } from 'node:stream'
 
 type BytesListener = (bytes: Buffer) => void
+type SetEncoding = (encoding: BufferEncoding) => Readable
 
 /**
  * Calls `onStart` if someone tells the stream to decode. The listener that it returns then gets
@@ -11,9 +12,9 @@ type BytesListener = (bytes: Buffer) => void
  */
 export function watchBeforeDecoding(stream: Readable, onStart: () => BytesListener): void {
   // It is not bound, since the request that `injectWS` makes has none of a stream's methods.
-  const setEncoding = Reflect.get(stream, 'setEncoding')
+  const { setEncoding } = stream as { setEncoding: SetEncoding }
   // The function is named before it is assigned, for the reason that `wrapSend` gives.
-  const watched = (encoding: BufferEncoding): Readable => {
+  const watched: SetEncoding = encoding => {
     if (stream.readableEncoding === null) hearUnreadBytes(stream, onStart())
     return setEncoding.call(stream, encoding)
   }

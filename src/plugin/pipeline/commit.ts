@@ -2,6 +2,7 @@
 // most gets past it.
 import { publishAccepted } from '../../guard/events.js'
 import { tagSpan } from '../../guard/span.js'
+import { readDecimal } from '../../lib/decimal.js'
 import {
   afterPendingPromises,
   andThen,
@@ -137,7 +138,7 @@ function accept(
   const verified: AshVerified = {
     contextId: headers.contextId,
     binding,
-    timestamp: Number(headers.timestamp),
+    timestamp: readDecimal(headers.timestamp),
     scope: route.policy.scope,
     subject,
     chain

@@ -9,7 +9,7 @@ export default {
   'plugin/contexts/books/index.js': [
     {
       rule: "A book's context serves only its own target.",
-      from: 'target.fingerprint === this.parsedId.fingerprint',
+      from: 'this.id.endsWith(target.fingerprint)',
       to: 'true'
     },
     {
@@ -19,7 +19,11 @@ export default {
     }
   ],
   'plugin/contexts/books/record.js': [
-    { rule: "A context's number has one spelling.", from: '!isPlainDecimal ||', to: '' },
+    {
+      rule: "A context's number has one spelling.",
+      from: 'readDecimal(id, NUMBER_AT, end)',
+      to: 'Number(id.slice(NUMBER_AT, end))'
+    },
     { rule: "A context's number lies within its book.", from: '|| number >= BOOK_SIZE', to: '' }
   ],
   'plugin/contexts/index.js': [

@@ -156,7 +156,7 @@ class BookContext implements Context {
   }
 
   bindingFor(target: SentTarget): string | undefined {
-    return target.fingerprint === this.parsedId.fingerprint ? target.binding : undefined
+    return this.id.endsWith(target.fingerprint) ? target.binding : undefined
   }
 
   secretFor(binding: string): string {

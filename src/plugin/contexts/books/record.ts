@@ -1,5 +1,6 @@
 // A book as it is stored, and the ids of its contexts.
 // docs/deployment.md describes the first, and docs/wire-format.md the second.
+import { readDecimal } from '../../../lib/decimal.js'
 import { corruptEntry } from '../../../store/errors.js'
 
 /** The number of contexts in a book. With this many, an entry fits one cell of the memory store. */
@@ -16,7 +17,6 @@ export interface BookRecord {
 export interface BookContextId {
   key: string
   number: number
-  fingerprint: string
 }
 
 const PREFIX = 'ashb_'
@@ -36,15 +36,9 @@ export function parseBookContextId(id: string): BookContextId | undefined {
   const end = id.length - 33
   if (!id.startsWith(PREFIX) || id[NUMBER_AT - 1] !== '.' || id[end] !== '.') return undefined
 
-  const digits = id.slice(NUMBER_AT, end)
-  const number = Number(digits)
-  const isPlainDecimal = String(number >>> 0) === digits
-  if (!isPlainDecimal || number >= BOOK_SIZE) return undefined
-  return {
-    key: bookKey(id.slice(PREFIX.length, NUMBER_AT - 1)),
-    number,
-    fingerprint: id.slice(end + 1)
-  }
+  const number = readDecimal(id, NUMBER_AT, end)
+  if (Number.isNaN(number) || number >= BOOK_SIZE) return undefined
+  return { key: bookKey(id.slice(PREFIX.length, NUMBER_AT - 1)), number }
 }
 
 /** The value ends in the bitmap of the numbers used, where `Store.claimBit` expects it. */
@@ -57,7 +51,7 @@ export function readBook(value: string): BookRecord {
   const nonceAt = value.indexOf('|', 2) + 1
   const subjectAt = nonceAt + 65
   const end = value.length - BITMAP_LENGTH - 1
-  const expiresAtMs = Number(value.slice(2, nonceAt - 1))
+  const expiresAtMs = readDecimal(value, 2, nonceAt - 1)
   const isWhole =
     value.startsWith('1|') &&
     expiresAtMs > 0 &&

@@ -102,6 +102,16 @@ t.test('the examples of scopes and envelopes work', async t => {
   )
 })
 
+// GitHub makes a heading's anchor by dropping its punctuation and joining its words with hyphens.
+function anchorsOf(page) {
+  return [...readDoc(page).matchAll(/^#+ (.+)$/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replaceAll(/[^\w -]/g, '')
+      .replaceAll(' ', '-')
+  )
+}
+
 t.test(
   'every link leads somewhere, and every test that the security page names exists',
   async t => {
@@ -114,9 +124,7 @@ t.test(
       for (const [, file, anchor] of readDoc(page).matchAll(/\]\(([\w./-]+)(?:#([\w-]+))?\)/g)) {
         const target = join(dirname(page), file)
         t.ok(
-          existsSync(join(root, target)) &&
-            (!anchor ||
-              new RegExp(`^#+ ${anchor.replaceAll('-', '.')}$`, 'im').test(readDoc(target))),
+          existsSync(join(root, target)) && (!anchor || anchorsOf(target).includes(anchor)),
           `${page}: ${file}`
         )
       }

@@ -1,7 +1,7 @@
 import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { node, root, tempFolder } from '../support/processes.js'
+import { root, tempFolder, tsc } from '../support/processes.js'
 import { RELEASES } from '../support/released.js'
 
 const OPTIONS = '--noEmit --strict --skipLibCheck --module nodenext --target es2022 --types node'
@@ -17,7 +17,7 @@ for (const release of RELEASES) {
     symlinkSync(root, join(cwd, 'node_modules/fastify-ash'))
     writeFileSync(join(cwd, 'usage.mts'), release.read('test/types/usage.ts'))
 
-    const compile = ['node_modules/typescript/bin/tsc', ...OPTIONS.split(' '), 'usage.mts']
-    t.strictSame(await node(compile, { cwd }), { code: 0, stdout: '', stderr: '' })
+    const args = [...OPTIONS.split(' '), 'usage.mts']
+    t.strictSame(await tsc(args, { cwd }), { code: 0, stdout: '', stderr: '' })
   })
 }

@@ -8,7 +8,7 @@ import ash, { Signed } from 'fastify-ash'
 import { transform } from 'fastify-ash/openapi'
 import { bare, guarded, listen } from '../support/app.js'
 import { block } from '../support/docs.js'
-import { node, root, tempFolder } from '../support/processes.js'
+import { node, root, tempFolder, tsc } from '../support/processes.js'
 
 const program = baseUrl => `
 const baseUrl = '${baseUrl}'
@@ -70,7 +70,7 @@ t.test("openapi-typescript's types compile, and openapi-fetch runs with them", a
 
   const options =
     '--strict --skipLibCheck --module nodenext --target es2022 main.ts server.ts'.split(' ')
-  t.strictSame(await node([join(root, 'node_modules/typescript/bin/tsc'), ...options], { cwd }), {
+  t.strictSame(await tsc(options, { cwd }), {
     code: 0,
     stdout: '',
     stderr: ''

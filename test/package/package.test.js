@@ -2,7 +2,7 @@ import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'nod
 import { dirname, join } from 'node:path'
 import { build } from 'esbuild'
 import t from 'tap'
-import { node, root, run, tempFolder } from '../support/processes.js'
+import { node, root, run, tempFolder, tsc } from '../support/processes.js'
 
 const manifest = JSON.parse(readFileSync(join(root, 'package.json')))
 const ENTRIES = ['', '/core', '/client', '/testing', '/openapi', '/hashback', '/envelope'].map(
@@ -57,9 +57,9 @@ t.test('the tarball', async t => {
   }
 
   cpSync(new URL('consumer.cts', import.meta.url), join(folder, 'consumer.cts'))
-  function tsc(args) {
+  function typeCheck(args) {
     const options = `--noEmit --strict --lib es2023 --types node ${args}`.split(' ')
-    return node([join(root, 'node_modules/typescript/bin/tsc'), ...options], { cwd: folder })
+    return tsc(options, { cwd: folder })
   }
 
   t.test('protects a route under require and import', async t => {
@@ -113,7 +113,7 @@ t.test('the tarball', async t => {
   t.test('has the types of a CommonJS program', async t => {
     for (const module of ['commonjs', 'nodenext']) {
       const options = `--module ${module} --target es2022 --esModuleInterop --skipLibCheck`
-      const { stdout, code } = await tsc(`${options} consumer.cts`)
+      const { stdout, code } = await typeCheck(`${options} consumer.cts`)
       t.strictSame([code, stdout], [0, ''], module)
     }
   })
@@ -127,7 +127,7 @@ t.test('the tarball', async t => {
         .join('\n')
     )
     // With both kinds of module in one program, Fastify's types must not be added to twice.
-    const { stdout, code } = await tsc('--module node16 app.mts consumer.cts')
+    const { stdout, code } = await typeCheck('--module node16 app.mts consumer.cts')
     t.strictSame([code, stdout], [0, ''])
   })
 

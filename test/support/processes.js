@@ -42,6 +42,15 @@ export function run(command, args, { input = '', env, cwd = root, timeout = 100_
 
 export const node = (args, options) => run(process.execPath, args, options)
 
+/**
+ * Runs the TypeScript compiler. It runs none of our code, so measuring its coverage would only slow
+ * it. On a busy machine it can still take more than a minute, so it gets longer than other programs.
+ */
+export function tsc(args, { cwd } = {}) {
+  const compiler = join(root, 'node_modules/typescript/bin/tsc')
+  return node([compiler, ...args], { cwd, env: { NODE_V8_COVERAGE: '' }, timeout: 200_000 })
+}
+
 /** Starts a server, waits until its output matches `ready`, and ends it with the test. */
 export async function serve(t, command, args, ready, env) {
   const child = spawn(command, args, {

@@ -8,7 +8,7 @@ import { pathToFileURL } from 'node:url'
 import * as server from 'fastify-ash'
 import * as client from 'fastify-ash/client'
 import * as hashback from 'fastify-ash/hashback'
-import { node, root } from './processes.js'
+import { root, tsc } from './processes.js'
 
 /** What `fastify-ash`, `fastify-ash/client` and `fastify-ash/hashback` export. */
 export const today = { ...hashback, ...server, ...client, isRelease: false }
@@ -70,8 +70,8 @@ async function build(commit) {
   symlinkSync(join(root, 'node_modules'), join(folder, 'node_modules'), 'junction')
 
   // Its types were checked when it was released, and checking takes most of the compiler's time.
-  const compile = ['node_modules/typescript/bin/tsc', '--noCheck', '--declaration', 'false']
-  const { code, stdout, stderr } = await node(compile, { cwd: folder })
+  const args = ['--noCheck', '--declaration', 'false']
+  const { code, stdout, stderr } = await tsc(args, { cwd: folder })
   if (code !== 0) throw new Error(`The release ${commit} did not build:\n${stdout}${stderr}`)
   return folder
 }

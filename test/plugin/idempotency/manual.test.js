@@ -1,4 +1,4 @@
-// The examples of docs/flows.md and docs/idempotency.md.
+// The examples of docs/flows.md and docs/idempotency.md, and that of retries in docs/client.md.
 import jwt from '@fastify/jwt'
 import t from 'tap'
 import ash from 'fastify-ash'
@@ -58,7 +58,7 @@ t.test('a payment of unknown outcome is found out with its key', async t => {
   const api = createClient({ baseUrl: await listen(fastify), fetch: send, retrySeconds: 0 })
   await snippet('docs/idempotency.md', 'receipt')({ api })
   const pay = await snippet(
-    'docs/idempotency.md',
+    'docs/client.md',
     'askAgainWith',
     code => `${code}\nreturn pay`
   )({ api, AshOutcomeError })

@@ -71,7 +71,7 @@ t.test("the manual's health route follows the store", async t => {
   const store = plainStore(run => (isDown ? Promise.reject(new Error('down')) : run()))
   const fastify = bare(t)
   await fastify.register(import('fastify-ash'), { store, global: true })
-  await snippet('docs/deployment.md', 'ash.ping()')({ fastify })
+  await snippet('docs/operations.md', 'ash.ping()')({ fastify })
   t.equal((await fastify.inject('/ready')).statusCode, 200)
   isDown = true
   t.equal((await fastify.inject('/ready')).statusCode, 503)

@@ -1,4 +1,4 @@
-// Format 1, as docs/deployment.md gives it. What a released server stored must keep opening, so
+// Format 1, as docs/store-format.md gives it. What a released server stored must keep opening, so
 // never edit these values.
 import t from 'tap'
 import { memoryStore } from 'fastify-ash'

@@ -1,4 +1,6 @@
+import { createHmac } from 'node:crypto'
 import t from 'tap'
+import { hashBody, hashScope } from 'fastify-ash/core'
 import { build, freezeClock, guarded, JSON_TYPE } from '../../../support/app.js'
 import { bookFrom, clientOf } from '../../../support/books.js'
 import { readDoc } from '../../../support/docs.js'
@@ -21,6 +23,19 @@ t.test('the plain implementation gives the vectors for books', async t => {
     })
   }
   for (const { method, path, hints } of lookups) t.strictSame(hintsIn(table, method, path), hints)
+})
+
+t.test('their intermediate values lead to their proofs', async t => {
+  for (const vector of contexts) {
+    const hashes = {
+      body_hash: hashBody(vector.covered),
+      scope_hash: hashScope(vector.scope ?? [])
+    }
+    const fields = [book.issued_at, vector.binding, hashes.body_hash, hashes.scope_hash]
+    const message = fields.filter(Boolean).join('|')
+    const proof = createHmac('sha256', vector.secret).update(message).digest('hex')
+    t.has(vector, { ...hashes, message, proof })
+  }
 })
 
 t.test('the server builds their table', async t => {

@@ -1,6 +1,7 @@
 export { AshError, type AshErrorCode } from './core/errors.js'
 export type { AshContext } from './core/wire.js'
 export type { AcceptedEvent, CallEvent, CallOutcome, RefusedEvent } from './guard/events.js'
+export { attemptIdOf, flowIdOf } from './plugin/ids.js'
 export { ash, ash as default } from './plugin/index.js'
 export { scopeOf, Signed } from './plugin/routes/schema/signed.js'
 export type { AshExtensionCode } from './plugin/errors/codes.js'

@@ -11,7 +11,7 @@ const ENTRIES = ['', '/core', '/client', '/testing', '/openapi', '/hashback', '/
 
 t.test('exports exactly these names', async t => {
   const expected = {
-    '': 'AshError Signed ash default memoryStore postgresStore redisStore scopeOf',
+    '': 'AshError Signed ash attemptIdOf default flowIdOf memoryStore postgresStore redisStore scopeOf',
     '/core': `ASH_SDK_VERSION ASH_VERSION_PREFIX AshError CHUNK_SIZE DEFAULT_CLOCK_SKEW_SECONDS DEFAULT_MAX_AGE_SECONDS FIXED_ITERATIONS FIXED_WORK_SIZE
       MAX_ARRAY_INDEX MAX_BINDING_LENGTH MAX_CONTEXT_ID_LENGTH MAX_HEADER_VALUE_LENGTH MAX_NONCE_LENGTH MAX_PAYLOAD_SIZE MAX_QUERY_PARAMS MAX_RECURSION_DEPTH
       MAX_SCOPE_FIELDS MAX_SCOPE_FIELD_NAME_LENGTH MAX_SCOPE_PATH_DEPTH MAX_TIMESTAMP MAX_TOTAL_ARRAY_ALLOCATION MAX_TOTAL_SCOPE_LENGTH MIN_NONCE_BYTES

@@ -1,0 +1,45 @@
+// The client of the payment provider. Put your provider's own library here.
+
+export interface Charge {
+  /** In cents. */
+  amount: number
+  /** The provider's token for a card, never the card's number. */
+  card: string
+  metadata: { cartId: string; buyer?: string; note?: string }
+}
+
+export interface Payment extends Charge {
+  id: string
+  /** The idempotency key that the payment was made with. */
+  key: string
+  status: 'paid' | 'declined' | 'pending'
+  /** Where the shopper confirms a pending payment. */
+  bankUrl?: string
+}
+
+export interface Payments {
+  charge(key: string, charge: Charge): Promise<Payment>
+  find(id: string): Promise<Payment | undefined>
+}
+
+export function connectToProvider(url: string, timeoutMs = 10_000): Payments {
+  const ask = (path: string, init?: RequestInit): Promise<Response> =>
+    fetch(url + path, { ...init, signal: AbortSignal.timeout(timeoutMs) })
+
+  return {
+    async charge(key, charge) {
+      const headers = { 'content-type': 'application/json', 'idempotency-key': key }
+      return read(await ask('/payments', { method: 'POST', headers, body: JSON.stringify(charge) }))
+    },
+    async find(id) {
+      const response = await ask(`/payments/${encodeURIComponent(id)}`)
+      return response.status === 404 ? undefined : read(response)
+    }
+  }
+}
+
+// The error has no statusCode on purpose: a 4xx from Pay would say that no money has moved.
+async function read(response: Response): Promise<Payment> {
+  if (!response.ok) throw new Error(`The provider answered with ${response.status}.`)
+  return response.json()
+}

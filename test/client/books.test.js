@@ -490,3 +490,15 @@ t.test(
     t.strictSame(api.trips(), ['context', '/a/1', 'context', '/a/2 200'])
   }
 )
+
+t.test('a book signs a query that starts with a question mark as the server reads it', async t => {
+  const api = clientOf(await shop(t))
+  await api.prefetch()
+  api.trips()
+  const paths = ['/a/1??b=2', '/a/1???b=2', '/a/1?b=?']
+  for (const path of paths) await api.fetch(path, post({}))
+  t.strictSame(
+    api.trips(),
+    paths.map(path => `${path} 200`)
+  )
+})

@@ -1,4 +1,4 @@
-import { normalizeBinding } from '../../core/binding.js'
+import { normalizeBinding, splitTarget } from '../../core/binding.js'
 import { bookContextId, targetFingerprint, type AshBook } from '../../core/extensions/book.js'
 import { lookUp, type RouteTable } from '../../core/extensions/route-table.js'
 import type { Hints } from '../../core/wire.js'
@@ -43,7 +43,7 @@ export class Book {
     const { method, path, url } = target
     const { book_id, nonce, issued_at, expires_at, owner } = this.#timed.context
     try {
-      const binding = normalizeBinding(method, url.pathname, url.search)
+      const binding = normalizeBinding(method, ...splitTarget(path))
       const hints = learnedHints ?? (this.routes && lookUp(this.routes, method, url.pathname))
       if (!hints) return undefined
 

@@ -1,5 +1,6 @@
 // A small load balancer. Like a real one, it answers 502 when a process dies under a request.
-import { request as send, type IncomingMessage, type ServerResponse } from 'node:http'
+import { request as send } from 'node:http'
+import type { ClientRequest, IncomingMessage, ServerResponse } from 'node:http'
 import { pipeline } from 'node:stream'
 import type { FastifyInstance } from 'fastify'
 import type { StandInProvider } from '../provider/stand-in.ts'
@@ -12,17 +13,21 @@ export function addBalancer(front: FastifyInstance, fleet: Fleet, provider: Stan
     const shop = fleet.next()
     if (shop === undefined) return reply.code(503).send('No process of the shop is running.')
 
+    reply.hijack()
+    const upstream = forward(request.raw, reply.raw, shop.url)
     // "Server dies during Pay": the process is killed after the charge, before it hears of it.
     if (request.headers['x-demo-die']) {
       provider.events.once('payment', shop.kill)
-      reply.raw.once('close', () => provider.events.off('payment', shop.kill))
+      upstream.once('close', () => provider.events.off('payment', shop.kill))
     }
-    reply.hijack()
-    forward(request.raw, reply.raw, shop.url)
   })
 }
 
-function forward(incoming: IncomingMessage, outgoing: ServerResponse, shopUrl: string): void {
+function forward(
+  incoming: IncomingMessage,
+  outgoing: ServerResponse,
+  shopUrl: string
+): ClientRequest {
   const { method, url: path } = incoming
   const headers = { ...incoming.headers, connection: 'close' }
   const upstream = send(shopUrl, { method, path, headers, agent: false }, answer => {
@@ -33,5 +38,5 @@ function forward(incoming: IncomingMessage, outgoing: ServerResponse, shopUrl: s
     if (outgoing.headersSent) outgoing.destroy()
     else outgoing.writeHead(502).end('The process of the shop did not answer.')
   })
-  incoming.on('error', () => upstream.destroy()).pipe(upstream)
+  return incoming.on('error', () => upstream.destroy()).pipe(upstream)
 }

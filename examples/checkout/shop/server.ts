@@ -20,7 +20,8 @@ export interface Settings {
 
 /** Starts the shop on loopback, and gives its URL. */
 export async function startShop(settings: Settings): Promise<string> {
-  const app = Fastify({ logger: { level: settings.logLevel ?? 'info' } })
+  // Behind a proxy that ends TLS, trustProxy is what gives the session cookie its Secure flag.
+  const app = Fastify({ logger: { level: settings.logLevel ?? 'info' }, trustProxy: '127.0.0.1' })
   const { store, database } = await settings.openStorage(app)
   const payments = connectToProvider(settings.providerUrl, settings.providerTimeoutMs)
 
@@ -44,5 +45,10 @@ export async function startShop(settings: Settings): Promise<string> {
 
   // close() lets each running payment finish and keep its answer. The process then ends.
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => app.close())
+  // Without this hook, that payment's idle connection would delay the end by 72 seconds.
+  app.addHook('preClose', async () => {
+    app.server.keepAliveTimeout = 1
+  })
+
   return app.listen({ host: '127.0.0.1', port: settings.port })
 }

@@ -1,4 +1,4 @@
-// Whether and when a call goes out again under its key, as in "The client" in docs/idempotency.md.
+// Whether and when a call goes out again under its key, as in "Retries" in docs/client.md.
 import t from 'tap'
 import { decideDelay, decideRepeat } from '../../dist/client/idempotency/repeat-decision.js'
 

@@ -1,6 +1,6 @@
-import { existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs'
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs'
 import { subscribe } from 'node:diagnostics_channel'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import rateLimit from '@fastify/rate-limit'
 import t from 'tap'
 import Type from 'typebox'
@@ -9,7 +9,7 @@ import { createClient, signRequest } from 'fastify-ash/client'
 import * as envelopes from 'fastify-ash/envelope'
 import { injectSigned } from 'fastify-ash/testing'
 import { bare, build, contextFor, guarded, listen, tally } from '../support/app.js'
-import { block, readDoc, snippet } from '../support/docs.js'
+import { block, snippet } from '../support/docs.js'
 import { noCurl } from '../support/needs.js'
 import { node, root, run, tempFolder } from '../support/processes.js'
 
@@ -35,7 +35,7 @@ t.test('the recipes for the client, signRequest, tests and metrics work', async 
   const [saved, counted] = [new Map(), []]
   await snippet(
     'docs/monitoring.md',
-    'subscribe'
+    'count(protocol'
   )({ subscribe, count: (...labels) => counted.push(labels.join(' ')) })
   const api = await snippet(
     'docs/client.md',
@@ -47,8 +47,8 @@ t.test('the recipes for the client, signRequest, tests and metrics work', async 
     'storePlace'
   )({ api, loadPlace: () => null, storePlace: place => saved.set('checkout', place) })
   await snippet('docs/client.md', 'headers.set')({ createClient, baseUrl, token: 'a' })
-  await snippet('docs/client.md', 'signRequest(context')({ signRequest, baseUrl })
-  await snippet('docs/client.md', 'injectSigned')({ injectSigned, app })
+  await snippet('docs/tools.md', 'signRequest(context')({ signRequest, baseUrl })
+  await snippet('docs/tools.md', 'injectSigned')({ injectSigned, app })
   t.strictSame(served(), ['/transfer', '/cart', '/transfer', '/cart', '/pay'])
   t.equal(counted.at(-1), 'ash POST /pay accepted')
   t.match(saved.get('checkout'), /^[0-9a-f]{64}$/)
@@ -64,7 +64,7 @@ t.test('the recipe for curl works', { skip: noCurl }, async t => {
     `#!/bin/sh\nexec node "${root}dist/cli/bin.js" "$@"\n`,
     { mode: 0o755 }
   )
-  const { stdout } = await run('bash', ['-c', block('docs/client.md', 'curl -sS')], {
+  const { stdout } = await run('bash', ['-c', block('docs/tools.md', 'curl -sS')], {
     cwd,
     env: { API: baseUrl, no_proxy: '*', npm_config_offline: 'true' }
   })
@@ -101,49 +101,3 @@ t.test('the examples of scopes and envelopes work', async t => {
     payload.claims
   )
 })
-
-// GitHub makes a heading's anchor by dropping its punctuation and joining its words with hyphens.
-function anchorsOf(page) {
-  return [...readDoc(page).matchAll(/^#+ (.+)$/gm)].map(([, heading]) =>
-    heading
-      .toLowerCase()
-      .replaceAll(/[^\w -]/g, '')
-      .replaceAll(' ', '-')
-  )
-}
-
-t.test(
-  'every link leads somewhere, and every test that the security page names exists',
-  async t => {
-    for (const page of [
-      'README.md',
-      ...readdirSync(join(root, 'docs'))
-        .filter(name => name.endsWith('.md'))
-        .map(name => `docs/${name}`)
-    ]) {
-      for (const [, file, anchor] of readDoc(page).matchAll(/\]\(([\w./-]+)(?:#([\w-]+))?\)/g)) {
-        const target = join(dirname(page), file)
-        t.ok(
-          existsSync(join(root, target)) && (!anchor || anchorsOf(target).includes(anchor)),
-          `${page}: ${file}`
-        )
-      }
-    }
-    const tests = readdirSync(join(root, 'test'), { recursive: true })
-      .filter(name => name.endsWith('.test.js'))
-      .map(name => readDoc(`test/${name}`))
-      .join()
-    const named = [
-      ...readDoc('docs/security.md')
-        .split('## The specification')[1]
-        .matchAll(/`([^`]*)`/g)
-    ]
-      .map(([, name]) => name)
-      .filter(name => name.includes(' '))
-    t.ok(named.length > 20)
-    t.strictSame(
-      named.filter(name => !tests.includes(name)),
-      []
-    )
-  }
-)

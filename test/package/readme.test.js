@@ -5,7 +5,7 @@ import rateLimit from '@fastify/rate-limit'
 import swagger from '@fastify/swagger'
 import t from 'tap'
 import Type from 'typebox'
-import ash, { Signed } from 'fastify-ash'
+import ash, { attemptIdOf, flowIdOf, Signed } from 'fastify-ash'
 import { createClient } from 'fastify-ash/client'
 import { transform } from 'fastify-ash/openapi'
 import { storageOf } from '../client/named/shop.js'
@@ -33,6 +33,8 @@ async function checkout(t, network = (path, send) => send(), afterCharge = () =>
     fastify,
     ash,
     jwt,
+    attemptIdOf,
+    flowIdOf,
     Signed,
     Type,
     secret: 'only for this test',

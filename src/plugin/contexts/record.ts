@@ -1,4 +1,4 @@
-// A context as it is stored, in format 1. docs/deployment.md describes it.
+// A context as it is stored, in format 1. docs/store-format.md describes it.
 import { corruptEntry } from '../../store/errors.js'
 
 export interface ContextRecord {

@@ -1,4 +1,4 @@
-// A flow's entries as they are stored, in format 1. docs/deployment.md describes them.
+// A flow's entries as they are stored, in format 1. docs/store-format.md describes them.
 import { matchEntry } from '../../store/errors.js'
 
 export interface LinkRecord {

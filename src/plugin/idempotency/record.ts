@@ -1,4 +1,4 @@
-// An idempotent call as it is stored. docs/deployment.md describes it.
+// An idempotent call as it is stored. docs/store-format.md describes it.
 import { sha256 } from '#hash'
 import { randomHex } from '../../core/random.js'
 import { isRedirect } from '../../lib/status.js'

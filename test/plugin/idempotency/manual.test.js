@@ -1,7 +1,7 @@
 // The examples of docs/flows.md and docs/idempotency.md, and that of retries in docs/client.md.
 import jwt from '@fastify/jwt'
 import t from 'tap'
-import ash from 'fastify-ash'
+import ash, { attemptIdOf } from 'fastify-ash'
 import { AshOutcomeError, createClient } from 'fastify-ash/client'
 import { bare, build, guarded, listen } from '../../support/app.js'
 import { snippet } from '../../support/docs.js'
@@ -23,7 +23,7 @@ t.test('a handler declares doubt when its provider times out, and only then', as
   const charge = async () => {
     throw errors.shift()
   }
-  await snippet('docs/flows.md', 'TimeoutError')({ fastify, charge })
+  await snippet('docs/flows.md', 'TimeoutError')({ fastify, charge, attemptIdOf })
   const pay = () => ask(fastify, 'k', { url: '/charge' })
   t.equal((await pay()).headers['x-ash-outcome'], 'failed')
   t.equal((await pay()).headers['x-ash-outcome'], 'unknown')
@@ -52,7 +52,7 @@ t.test('a payment of unknown outcome is found out with its key', async t => {
   await snippet(
     'docs/idempotency.md',
     'charge('
-  )({ fastify, ash, charge: (amount, id) => ({ charge: charged.push(id) }) })
+  )({ fastify, ash, attemptIdOf, charge: (amount, id) => ({ charge: charged.push(id) }) })
   const mishaps = []
   const send = (url, init) => fetch(url, init).then(url.endsWith('/pay') && mishaps.shift())
   const api = createClient({ baseUrl: await listen(fastify), fetch: send, retrySeconds: 0 })

@@ -1,5 +1,6 @@
 // The examples of docs/recovery.md.
 import t from 'tap'
+import { attemptIdOf } from 'fastify-ash'
 import { createClient } from 'fastify-ash/client'
 import { build, listen } from '../../support/app.js'
 import { snippet } from '../../support/docs.js'
@@ -12,7 +13,7 @@ t.test('a payment whose provider times out ends by itself, under one attempt id'
   const fastify = await build(t, { subject })
   const ids = []
   const charge = (amount, id) => (ids.push(id) === 1 ? timesOut() : { amount })
-  await snippet(PAGE, 'recover: true')({ fastify, charge })
+  await snippet(PAGE, 'recover: true')({ fastify, charge, attemptIdOf })
 
   const api = createClient({ baseUrl: await listen(fastify) })
   const response = await api.fetch('/pay', { method: 'POST', json: { amount: 450 } })

@@ -1,5 +1,5 @@
 // A book as it is stored, and the ids of its contexts.
-// docs/deployment.md describes the first, and docs/wire-format.md the second.
+// docs/store-format.md describes the first, and docs/wire-format.md the second.
 import { readDecimal } from '../../../lib/decimal.js'
 import { corruptEntry } from '../../../store/errors.js'
 

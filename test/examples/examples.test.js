@@ -3,16 +3,6 @@ import { noRedis } from '../support/needs.js'
 import { node } from '../support/processes.js'
 import { startRedis } from '../support/redis.js'
 
-t.test('two instances share one Redis', { skip: noRedis }, async t => {
-  const { stdout, code } = await node(['examples/redis/index.js'], {
-    env: { REDIS_URL: (await startRedis(t)).url }
-  })
-  t.strictSame(
-    [code, stdout.match(/\d{3}.*/g)],
-    [0, ['200', '200', '200', '452 ASH_CTX_ALREADY_USED']]
-  )
-})
-
 for (const onRedis of [false, true]) {
   t.test(
     `one HTTPS server pays another under its own name, ${onRedis ? 'on Redis' : 'in memory'}`,

@@ -85,7 +85,7 @@ t.test('says how to order the hooks when it cannot know the subject', async t =>
     t,
     await call(app, '/pay', {}, { headers: as('ann') }),
     461,
-    /issued to no subject.*contextRoute/
+    /issued to no subject.*just signed in.*contextRoute/
   )
 })
 

@@ -12,6 +12,10 @@ const ORDER_ADVICE =
   '"await fastify.register(ash)" before declaring routes that authenticate in a preHandler. ' +
   'The context route needs the same hook, through the contextRoute option.'
 
+const CHANGE_ADVICE =
+  'If the user has just signed in or out, get a new context. If not, check the server. ' +
+  ORDER_ADVICE
+
 /** Gives `undefined` for a guest, and where the plugin has no `subject` option. */
 export function subjectOf(
   request: FastifyRequest,
@@ -56,10 +60,10 @@ function readSubject(value: unknown): string | undefined {
 
 function describeMismatch(owner: string, sender: string): string {
   if (sender === '') {
-    return `The context belongs to a subject, but this request has none. ${ORDER_ADVICE}`
+    return `The context belongs to a subject, but this request has none. ${CHANGE_ADVICE}`
   }
   if (owner === '') {
-    return `The context was issued to no subject, but this request has one. ${ORDER_ADVICE}`
+    return `The context was issued to no subject, but this request has one. ${CHANGE_ADVICE}`
   }
   return 'The context belongs to another subject.'
 }

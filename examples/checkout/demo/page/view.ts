@@ -41,8 +41,8 @@ export function showLog({ log, requests }: Run): void {
 }
 
 function bringResultIntoView(): void {
-  const { top, bottom } = element('summary').getBoundingClientRect()
-  if (top < 0 || bottom > innerHeight) element('result').scrollIntoView()
+  const { top } = element('result').getBoundingClientRect()
+  if (top < 0 || top > innerHeight / 3) element('result').scrollIntoView()
 }
 
 function cardOf(trip: Trip): HTMLElement {

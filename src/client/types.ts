@@ -1,7 +1,7 @@
 // The public types of a client and its flows.
 import type { AshRequestInit } from './call.js'
 import type { FlowOptions } from './named/options.js'
-import type { ResumedFlow } from './named/resume.js'
+import type { ResumedFlow, ResumeOptions } from './named/resume.js'
 
 /**
  * A `fetch` that signs its request, and also takes `json`. It resolves with the response, refusals
@@ -35,7 +35,7 @@ export interface AshNamedFlow extends AshFlow {
    * @throws {AshOutcomeError} If a step's outcome is still unknown after `retrySeconds`.
    * @throws {AshContextError} If the context route refuses or cannot be reached.
    */
-  resume: (init?: Pick<RequestInit, 'signal' | 'headers' | 'credentials'>) => Promise<ResumedFlow>
+  resume: (options?: ResumeOptions) => Promise<ResumedFlow>
   /** Removes the flow from its storage, with its last call. The server is not told. */
   clear: () => Promise<void>
 }

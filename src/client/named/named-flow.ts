@@ -36,12 +36,14 @@ export function createNamedFlow(options: FlowOptions, host: FlowHost): AshNamedF
       return host.send(call, new NamedCall(store, call, record))
     },
 
-    resume({ signal, headers, credentials } = {}) {
+    resume({ signal, headers, credentials, waitForConfirmation = true } = {}) {
       const backoff = new Backoff(client.config.retrySeconds, signal)
       const resuming = { client, store, backoff, init: { signal, headers, credentials } }
       // Two at once would each void the other's tries.
       const turn = `resume:${options.name}`
-      return unlessAborted(signal, () => queues.run(turn, () => resumeFlow(resuming)))
+      return unlessAborted(signal, () =>
+        queues.run(turn, () => resumeFlow(resuming, waitForConfirmation))
+      )
     },
 
     clear: () => store.clear(),

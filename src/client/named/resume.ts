@@ -11,6 +11,18 @@ import type { FlowRecord } from './record.js'
 import { repeatKeptCall, type Repeated, type Resuming } from './repeat.js'
 import { hasGoneFurther, withStanding } from './resumed-place.js'
 
+/** The options of `resume()`. Those of `fetch` apply to each of its requests. */
+export interface ResumeOptions extends Pick<RequestInit, 'signal' | 'headers' | 'credentials'> {
+  /**
+   * Whether to go on asking while the kept call's answer is below 400 and in doubt, as when a bank
+   * wants the shopper to confirm. With `false`, `resume()` rejects at once with an
+   * `AshOutcomeError` that has this answer as its `response`.
+   *
+   * @default true
+   */
+  waitForConfirmation?: boolean
+}
+
 /** Where a flow stands, as `resume()` has found it. */
 export interface ResumedFlow {
   /** The route of the flow's newest step, such as `'POST /pay'`, or `null` if no flow is live. */
@@ -36,7 +48,10 @@ interface Round {
   isPending: boolean
 }
 
-export async function resumeFlow(resuming: Resuming): Promise<ResumedFlow> {
+export async function resumeFlow(
+  resuming: Resuming,
+  waitForConfirmation: boolean
+): Promise<ResumedFlow> {
   const { store, backoff } = resuming
   let round: Round | undefined
 
@@ -55,9 +70,12 @@ export async function resumeFlow(resuming: Resuming): Promise<ResumedFlow> {
     const { isPending, repeated } = round
     const inDoubt = repeated?.isInDoubt ? repeated : undefined
     if (!isPending && !inDoubt) return conclude(store, round)
-    if (await backoff.wait(undefined)) continue
 
     const { call, response } = inDoubt ?? {}
+    const needsConfirmation = isPending && response !== undefined && response.status < 400
+    const mayWait = waitForConfirmation || !needsConfirmation
+    if (mayWait && (await backoff.wait(undefined))) continue
+
     if (isPending) {
       throw new AshOutcomeError(call?.key ?? '', undefined, { message: STILL_UNKNOWN, response })
     }

@@ -154,6 +154,40 @@ t.test("it gives the receipt once a provider's webhook has resolved the call", a
   t.strictSame(await shop.open().resume(), paid())
 })
 
+t.test('with waitForConfirmation off', async t => {
+  const options = { waitForConfirmation: false }
+
+  t.test('it gives an answer that asks the shopper to confirm at once', async t => {
+    const shop = await checkout(t, { pay: { recover: inDoubt } })
+    shop.handlers['/pay'] = inDoubt
+    await (await shop.atTheTill()).send('/pay')
+    const page = shop.open()
+    t.match(await page.resume(options), { ...UNKNOWN, response: { status: 202, bodyUsed: false } })
+    t.strictSame(page.api.trips(), ['context', '/pay 202', 'context'])
+
+    const { attemptId } = shop.app.runs.at(-1).ash
+    await shop.app.ash.resolveCall(attemptId, { status: 200, body: { at: '/pay' } })
+    t.strictSame(await page.resume(options), paid(), 'the call is still kept')
+  })
+
+  t.test('it still waits for a payment that is running', async t => {
+    const shop = await checkout(t)
+    const end = await shop.leaveRunning(await shop.atTheTill(), '/pay')
+    later(3000, () => end(() => ({ at: '/pay' })))
+    t.strictSame(await shop.open().resume(options), paid())
+  })
+
+  t.test('it gives the receipt if the webhook comes just after that answer', async t => {
+    const shop = await checkout(t, { pay: { recover: inDoubt } })
+    shop.handlers['/pay'] = inDoubt
+    await (await shop.atTheTill()).send('/pay')
+    const { attemptId } = shop.app.runs.at(-1).ash
+    const resolve = () => shop.app.ash.resolveCall(attemptId, { status: 200, body: { at: '/pay' } })
+    shop.fates.push(send => send().finally(resolve))
+    t.strictSame(await shop.open().resume(options), paid())
+  })
+})
+
 t.test("the route's hooks judge the repeat", async t => {
   let isBarred = false
   const preHandler = async (request, reply) => isBarred && reply.code(403).send({})

@@ -1,5 +1,5 @@
 // A stand-in for a payment provider. It listens on loopback, and moves no money.
-// Like a real provider, it makes one payment for each idempotency key, however often it is asked.
+// Like a real provider, it makes one payment for each idempotency key, and repeats its first answer.
 import { randomUUID } from 'node:crypto'
 import { EventEmitter, once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -37,6 +37,7 @@ export async function startStandInProvider(
 ): Promise<StandInProvider> {
   const app = Fastify({ forceCloseConnections: true })
   const ledger = new Map<string, Payment>()
+  const firstAnswers = new Map<string, Payment>()
   const events = new EventEmitter()
   const find = (id: string): Payment | undefined =>
     [...ledger.values()].find(payment => payment.id === id)
@@ -67,10 +68,11 @@ export async function startStandInProvider(
     async (request, reply) => {
       const key = request.headers['idempotency-key']
       await sleep(WORK_MS)
-      const first = ledger.get(key)
+      const first = firstAnswers.get(key)
       if (first) return first
 
-      const payment = addPayment(key, request.body)
+      const payment = { ...addPayment(key, request.body) }
+      firstAnswers.set(key, payment)
       // This card is charged, but the answer is held back until the shop has given up.
       if (payment.card === 'times-out' && !reply.raw.closed) await once(reply.raw, 'close')
       return payment

@@ -26,16 +26,21 @@ export function connectToProvider(url: string, timeoutMs = 10_000): Payments {
   const ask = (path: string, init?: RequestInit): Promise<Response> =>
     fetch(url + path, { ...init, signal: AbortSignal.timeout(timeoutMs) })
 
-  return {
-    async charge(key, charge) {
-      const headers = { 'content-type': 'application/json', 'idempotency-key': key }
-      return read(await ask('/payments', { method: 'POST', headers, body: JSON.stringify(charge) }))
-    },
-    async find(id) {
-      const response = await ask(`/payments/${encodeURIComponent(id)}`)
-      return response.status === 404 ? undefined : read(response)
-    }
+  async function find(id: string): Promise<Payment | undefined> {
+    const response = await ask(`/payments/${encodeURIComponent(id)}`)
+    return response.status === 404 ? undefined : read(response)
   }
+
+  async function charge(key: string, details: Charge): Promise<Payment> {
+    const headers = { 'content-type': 'application/json', 'idempotency-key': key }
+    const body = JSON.stringify(details)
+    const payment = await read(await ask('/payments', { method: 'POST', headers, body }))
+    if (payment.status !== 'pending') return payment
+    // The provider repeats its first answer for a key, but the shopper may have confirmed since.
+    return (await find(payment.id)) ?? payment
+  }
+
+  return { charge, find }
 }
 
 // The error has no statusCode on purpose: a 4xx from Pay would say that no money has moved.

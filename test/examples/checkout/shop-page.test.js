@@ -54,6 +54,24 @@ t.test('in Chromium', { skip }, async t => {
     t.equal(await message(), receipt('guest', 'Graz'))
   })
 
+  t.test('the shopper comes Back from the bank, and is offered its link again', async t => {
+    const { page, message, press, pay } = await visit(t)
+    const asked = await pay('3d-secure')
+    await page.click('#bank button')
+    await page.waitForSelector('[value=paid]')
+
+    const payments = []
+    page.on('request', request => request.url().endsWith('/pay') && payments.push(request))
+    await page.goBack()
+    t.equal(await message(), asked)
+    t.equal(payments.length, 1, 'the page does not go on asking')
+    t.strictSame(await page.locator('button:visible').allTextContents(), [
+      'Go to your bank',
+      'Check again'
+    ])
+    t.equal(await press('check'), asked)
+  })
+
   t.test('the shopper declines at the bank, and pays with another card', async t => {
     const { page, message, press, pay } = await visit(t)
     await pay('3d-secure')

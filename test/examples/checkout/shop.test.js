@@ -22,7 +22,13 @@ function answerTheBank(bankUrl, status) {
 }
 
 t.test('in memory', async t => {
-  const { url, child } = await startShop(t)
+  const { url, child } = await startShop(t, {}, '/no-webhook-arrives')
+
+  t.test('a shopper who has confirmed gets the receipt without the webhook', async t => {
+    const pay = await atTheTill(url)
+    await answerTheBank((await (await pay('3d-secure')).json()).bank, 'paid')
+    t.equal((await pay('3d-secure')).status, 201)
+  })
 
   t.test('a wrong amount and a declined card leave the shopper free to pay', async t => {
     const pay = await atTheTill(url)

@@ -17,12 +17,12 @@ export async function startDemo(t, env) {
 }
 
 /** Runs the shop and the provider as the checkout guide does, with no part of the demo. */
-export async function startShop(t, env) {
+export async function startShop(t, env, webhookPath = '/webhook') {
   const port = await freePort()
   const url = `http://127.0.0.1:${port}`
   const provider = await runTypeScript(t, 'provider/main.ts', /is at \S+\n/, {
     PORT: '0',
-    WEBHOOK_URL: `${url}/webhook`
+    WEBHOOK_URL: url + webhookPath
   })
   const shop = await runTypeScript(t, 'shop/main.ts', /The shop is at/, {
     PORT: String(port),

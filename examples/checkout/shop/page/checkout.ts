@@ -16,7 +16,7 @@ const SCREEN_AFTER = { cart: 'shipping', shipping: 'pay', pay: 'receipt' } as co
 /** Finds out where the checkout stands. Call it as the page loads. */
 export async function resume(flow: AshNamedFlow): Promise<Screen> {
   try {
-    const { last, response } = await flow.resume()
+    const { last, response } = await flow.resume({ waitForConfirmation: false })
     const answer = response?.ok ? await response.json() : undefined
     if (last === null) return { name: 'cart' }
     if (last === 'POST /pay') return { name: 'receipt', answer }

@@ -14,7 +14,7 @@ function show(next: Screen): void {
   total = next.answer?.total ?? total
   message.textContent = describe(next)
   for (const part of document.querySelectorAll<HTMLElement>('[data-screen]')) {
-    part.hidden = part.dataset.screen !== next.name
+    part.hidden = !part.dataset.screen?.split(' ').includes(next.name)
   }
 }
 

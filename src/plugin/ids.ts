@@ -1,7 +1,7 @@
 // The two ids that a handler builds on. In `request.ash` either may be missing, and a payment that
 // goes to its provider with no key is not safe to repeat.
 import type { FastifyRequest } from 'fastify'
-import type { AshRouteConfig, AshVerified } from './types.js'
+import type { AshRouteConfig } from './types.js'
 
 /** The part of a request that the ids are read from, whatever its type provider or server. */
 type HandlerRequest = Pick<FastifyRequest, 'ash' | 'routeOptions'>
@@ -17,9 +17,11 @@ type HandlerRequest = Pick<FastifyRequest, 'ash' | 'routeOptions'>
  * )
  */
 export function flowIdOf(request: HandlerRequest): string {
-  const chain = configOf(request).chain ? verified(request).chain : null
-  if (chain === null) throw new TypeError('flowIdOf: this route needs config.ash.chain.')
-  return chain.id
+  const flowId = request.ash?.chain?.id
+  if (flowId !== undefined) return flowId
+
+  if (!configOf(request).chain) throw new TypeError('flowIdOf: this route needs config.ash.chain.')
+  throw notVerified()
 }
 
 /**
@@ -35,25 +37,27 @@ export function flowIdOf(request: HandlerRequest): string {
  * )
  */
 export function attemptIdOf(request: HandlerRequest): string {
+  const attemptId = request.ash?.attemptId
+  if (attemptId !== undefined) return attemptId
+
   if (!configOf(request).idempotent) {
     throw new TypeError('attemptIdOf: this route needs config.ash.idempotent.')
   }
-  const { attemptId } = verified(request)
-  if (attemptId !== undefined) return attemptId
+  if (!request.ash) throw notVerified()
   throw badRequest(
     'ASH_IDEMPOTENCY_KEY_MISSING',
     'This route needs an Idempotency-Key header. Sign the request again with one.'
   )
 }
 
+/** Fastify builds `routeOptions` anew at each read, so it is read only to explain a missing id. */
 function configOf(request: HandlerRequest): AshRouteConfig {
   const { ash } = request.routeOptions.config
   return typeof ash === 'object' ? ash : {}
 }
 
-function verified(request: HandlerRequest): AshVerified {
-  if (request.ash) return request.ash
-  throw badRequest(
+function notVerified(): Error {
+  return badRequest(
     'ASH_NOT_VERIFIED',
     'This route needs a verified request. Send it through a client that signs it.'
   )

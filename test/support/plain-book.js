@@ -31,7 +31,8 @@ export const voidOf = context => ({
   proof: hmac(secretOf(context), 'void')
 })
 
-function unmask(bytes, key) {
+/** The same XOR both masks and unmasks. */
+export function unmask(bytes, key) {
   const pad = Buffer.from(
     Array.from({ length: Math.ceil(bytes.length / 32) }, (_, block) =>
       sha256(`${block}|${key}`)

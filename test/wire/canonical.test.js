@@ -1,11 +1,10 @@
-import { createHmac } from 'node:crypto'
 import formbody from '@fastify/formbody'
 import t from 'tap'
 import { canonicalizeJson, hashBody, hashScope } from 'fastify-ash/core'
 import { build, call, contextFor, FORM_TYPE, guarded, raw } from '../support/app.js'
 import { askFor, bookFrom } from '../support/books.js'
-import { fingerprint, secretOf } from '../support/plain-book.js'
-import { sign } from '../support/plain.js'
+import { pageOf, secretOf } from '../support/plain-book.js'
+import { hmac, sign } from '../support/plain.js'
 import { OPTIONAL_FIELDS, vectors } from './vectors.js'
 
 async function appWith(t, route) {
@@ -29,8 +28,7 @@ t.test("the server takes a book's context that is signed with each binding", asy
   const book = await bookFrom(app)
   const cases = vectors.bindings.cases.filter(each => each.binding && each.method === 'GET')
   for (const [number, { target, binding }] of cases.entries()) {
-    const id = `${book.book_id}.${number}.${fingerprint('GET', target)}`
-    const headers = sign({ ...book, context_id: id, binding }, '')
+    const headers = sign(pageOf(book, number, target, { method: 'GET', binding }), '')
     // `inject` would respell the target.
     const response = await raw(app, { method: 'GET', url: target, headers })
     t.equal(response.statusCode, 200, target)
@@ -70,7 +68,7 @@ t.test('the server extracts the scoped fields of the vectors', async t => {
       'content-type': vector.content_type,
       'x-ash-context-id': context.context_id,
       'x-ash-ts': String(context.issued_at),
-      'x-ash-proof': createHmac('sha256', secretOf(context)).update(message.join('|')).digest('hex')
+      'x-ash-proof': hmac(secretOf(context), message.join('|'))
     }
     const response = await app.inject({ method: 'POST', url: '/pay', headers, payload: body })
     t.equal(response.statusCode, 200, name, { body: response.body })

@@ -1,11 +1,10 @@
-import { createHash, createHmac } from 'node:crypto'
 import t from 'tap'
 import { signRequest } from 'fastify-ash/client'
+import { secretOf } from '../support/plain-book.js'
+import { hmac, sha256 } from '../support/plain.js'
 import { bodyOf, serverFor, vectors } from './vectors.js'
 
 const { requests, flow, voiding, resuming } = vectors
-const sha256 = data => createHash('sha256').update(data).digest('hex')
-const hmac = (key, text) => createHmac('sha256', key).update(text).digest('hex')
 
 async function takeSteps(t, steps) {
   const app = await serverFor(t, flow.steps)
@@ -21,7 +20,7 @@ async function takeSteps(t, steps) {
 t.test('the intermediate values of each request lead to its proof', async t => {
   for (const vector of [...requests.cases, ...flow.steps]) {
     const { context, header_lines: lines, also_accepted: other } = vector
-    const secret = hmac(context.nonce, `${context.context_id}|${context.binding}`)
+    const secret = secretOf(context)
     const hashes = [vector.body_hash, vector.scope_hash, vector.chain_hash, vector.headers_hash]
     const expected = {
       secret,

@@ -1,18 +1,13 @@
-import { createHash } from 'node:crypto'
 import t from 'tap'
 import { signRequest } from 'fastify-ash/client'
 import { build, freezeClock, guarded, JSON_TYPE } from '../support/app.js'
 import { bookFrom, clientOf } from '../support/books.js'
+import { unmask as mask } from '../support/plain-book.js'
 import { vectors } from './vectors.js'
 
 const { book } = vectors.books
 const BODY = '{"amount":5,"note":"x"}'
 const HEADERS = { ...JSON_TYPE, 'idempotency-key': 'k' }
-
-function mask(bytes, key) {
-  const block = at => createHash('sha256').update(`${at}|${key}`).digest()
-  return bytes.map((byte, at) => byte ^ block(Math.floor(at / 32))[at % 32])
-}
 
 t.test('masking gives its vector', async t => {
   const { key, bytes_hex: bytes, masked_hex: masked } = vectors.route_tables.mask

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import unittest
 from dataclasses import replace
-from typing import Any
+from typing import Any, Callable
 from urllib.parse import urlencode, urlsplit
 
 from ash.calls import Outcome, Result
@@ -75,6 +75,11 @@ class SingleContexts(unittest.TestCase):
 
     def pay(self, card: str = "good") -> Result:
         return self.client.send(self.payment(card))
+
+    def crash_during_pay(self, crash: Callable[[Send, Request], Answer]) -> None:
+        self.ship()
+        self.wire.faults["/pay"] = crash
+        self.assertRaises(Crash, self.pay)
 
     def sign_in(self, name: str) -> None:
         result = self.client.send(post_json("/sign-in", {"name": name}))
@@ -170,17 +175,13 @@ class SingleContexts(unittest.TestCase):
         self.expect_charges(1)
 
     def test_resume_a_payment_that_was_sent(self) -> None:
-        self.ship()
-        self.wire.faults["/pay"] = crash_after
-        self.assertRaises(Crash, self.pay)
+        self.crash_during_pay(crash_after)
         self.restart()
         self.assertEqual(self.expect(self.client.resume(), 201)["city"], "Graz")
         self.expect_charges(1)
 
     def test_resume_a_payment_that_was_not_sent(self) -> None:
-        self.ship()
-        self.wire.faults["/pay"] = crash_before
-        self.assertRaises(Crash, self.pay)
+        self.crash_during_pay(crash_before)
         self.restart()
         result = self.client.resume()
         self.assertEqual(result and result.outcome, Outcome.FAILED)
@@ -189,9 +190,7 @@ class SingleContexts(unittest.TestCase):
         self.expect_charges(1)
 
     def test_resume_a_guests_payment_after_signing_in(self) -> None:
-        self.ship()
-        self.wire.faults["/pay"] = crash_after
-        self.assertRaises(Crash, self.pay)
+        self.crash_during_pay(crash_after)
         self.sign_in("Ann")
         self.restart()
         self.expect(self.client.resume(), 201)

@@ -1,11 +1,10 @@
-import { createHmac } from 'node:crypto'
 import t from 'tap'
 import { hashBody, hashScope } from 'fastify-ash/core'
 import { build, freezeClock, guarded, JSON_TYPE } from '../../../support/app.js'
 import { bookFrom, clientOf } from '../../../support/books.js'
 import { readDoc } from '../../../support/docs.js'
 import { fingerprint, hintsIn, pageOf, secretOf, voidOf } from '../../../support/plain-book.js'
-import { sign } from '../../../support/plain.js'
+import { hmac, sign } from '../../../support/plain.js'
 
 const { book, contexts, routes, table, lookups } = JSON.parse(
   readDoc('docs/extension-vectors.json')
@@ -33,7 +32,7 @@ t.test('their intermediate values lead to their proofs', async t => {
     }
     const fields = [book.issued_at, vector.binding, hashes.body_hash, hashes.scope_hash]
     const message = fields.filter(Boolean).join('|')
-    const proof = createHmac('sha256', vector.secret).update(message).digest('hex')
+    const proof = hmac(vector.secret, message)
     t.has(vector, { ...hashes, message, proof })
   }
 })
